@@ -1,5 +1,6 @@
 """What the tests of the integrators share."""
 
+import importlib
 import os
 
 import pytest
@@ -21,3 +22,10 @@ def need(name):
             pytest.fail("Assimulo is required, and is not installed")
         pytest.skip("Assimulo is not installed")
     return name
+
+
+def need_accelerator():
+    """Return the extension module. Without it, skip the test, or fail where it is required."""
+    if os.environ.get("MOL_STEFAN_REQUIRE_ACCELERATOR"):
+        return importlib.import_module("mol_stefan._native")
+    return pytest.importorskip("mol_stefan._native", reason="the accelerator was not built")

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import sympy as sp
+from integrator_support import need_accelerator
 from pytest import approx
 from stefan import heat, one_phase, one_phase_lambda, s, slope, t, u, v, x, z
 
@@ -12,6 +13,8 @@ import mol_stefan as ms
 from mol_stefan._discrete.increments import Increments
 from mol_stefan._discrete.kernels import Kernel
 from mol_stefan._discrete.maps import NodeMap
+from mol_stefan._discrete.native_equations import NativeEquations
+from mol_stefan._discrete.python_equations import PythonEquations
 from mol_stefan.models import Particle
 from mol_stefan.models.symbols import R, R_b, T_l, T_s, r
 
@@ -68,6 +71,27 @@ def test_compiled_and_numpy_kernels_are_equal(name, grid, monkeypatch):
     assert plain.residual(0.3, y, yp) == approx(compiled.residual(0.3, y, yp), rel=1e-9, abs=1e-13)
     for one, other in zip(plain.jacobian(0.3, y, yp), compiled.jacobian(0.3, y, yp), strict=True):
         assert (abs(one - other).sum(axis=1) <= 1e-11 * abs(other).sum(axis=1)).all()
+
+
+@pytest.mark.parametrize("grid", [ms.Chebyshev(6), ms.Chebyshev(30), ms.FiniteDifference(200)], ids=str)
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_accelerator_changes_nothing_but_round_off(name, grid, monkeypatch):
+    need_accelerator()
+    monkeypatch.delenv("MOL_STEFAN_KERNELS", raising=False)
+    native = ms.discretize(PROBLEMS[name](), grid)._equations
+    assert isinstance(native, NativeEquations)
+    plain = PythonEquations(native.assembly, native.maps, native.fixed)
+    plain.weights[:] = native.weights
+    size = native.assembly.size
+    state = 0.3, np.linspace(0.01, 0.02, size), np.cos(np.arange(size))
+    direction = np.arange(2.0 * size) % 3
+    for call in (
+        lambda equations: equations.residual(*state),
+        lambda equations: equations.combined(*state, 7.0),
+        lambda equations: np.array(equations.separate(*state)),
+        lambda equations: equations.directed(*state, direction),
+    ):
+        assert call(native) == approx(call(plain), rel=1e-9, abs=1e-12 * np.abs(call(plain)).max())
 
 
 def test_a_function_that_symengine_lacks_falls_back_to_numpy():

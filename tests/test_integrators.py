@@ -87,7 +87,9 @@ def test_a_failure_raises_with_the_part_solved(name):
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])
-def test_what_a_callback_raises_comes_through(name, error, capfd):
+def test_what_a_callback_raises_comes_through(name, error, capfd, monkeypatch):
+    monkeypatch.setenv("MOL_STEFAN_KERNELS", "unaccelerated")  # Or IDA's residual would not pass through Python.
+
     class Breaking:
         def integrate(self, run):
             equations, honest = run._equations, run._equations._run_residual

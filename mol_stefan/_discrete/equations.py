@@ -3,153 +3,90 @@
 from __future__ import annotations
 
 import functools
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from .assembly import SMALL, Assembly
+from .assembly import Assembly
 from .frame import GEOMETRY, Slot
-from .kernels import Kernel, unrolled
+from .kernels import Kernel
 from .maps import NodeMap
 
-TINY = 48  # Up to this many unknowns, the residual is compiled for the grid, which takes some tens of milliseconds.
 Probe = Callable[[float, np.ndarray, np.ndarray], np.ndarray]
 
 
-class Equations:
-    """An assembly with numbers in it: parameters, references and node maps. One thread may use it at a time."""
+class Equations(ABC):
+    """An assembly with numbers in it: parameters, references and node maps. One thread may use it at a time.
+
+    A Jacobian is given as its entries, in the order of the assembly's pattern.
+    """
+
+    _run_residual: Callable[[Any, Any], None]
+    """From the loaded store to a buffer."""
 
     def __init__(self, assembly: Assembly, maps: Sequence[NodeMap], fixed: Mapping[sp.Symbol, float]) -> None:
         self.assembly, self.maps, self.fixed = assembly, tuple(maps), fixed
-        size, model = assembly.size, assembly.model
+        size = assembly.size
         self._store = store = np.zeros(assembly.store_size)
         store[[assembly.fixed[symbol] for symbol in fixed]] = list(fixed.values())
         self.weights = store[assembly.weights]
         self.weights[:] = 1
-        self._y, self._yp, self._state = store[:size], store[size : 2 * size], store[: 2 * size]
-        self._linear, self._time = store[assembly.linear], assembly.time
+        self._y, self._yp, self._time = store[:size], store[size : 2 * size], assembly.time
         self._moving = [index for index, node_map in enumerate(maps) if node_map.moves]
         self._placed_at = -1.0
         self._place([index for index in range(len(maps)) if index not in self._moving], 0.0)
-
-        for index, grid in enumerate(assembly.grids if model.structure.is_rough_in_space else ()):
+        for index, grid in enumerate(assembly.grids if assembly.model.structure.is_rough_in_space else ()):
             store[assembly.ranges[Slot("cell", index)]] = np.gradient(grid._nodes)
             store[assembly.ranges[Slot("room", index)]][3:-3] = 1
 
-        self._partials = np.empty(assembly.partial_is_rate.size)
-        self._run_partials = self._program([b.partials for b in model.blocks], assembly.partial_inputs, self._partials)
-        self._functions, whole, self._terms = _shortcuts(assembly)
-        self._run_residual = whole or self._residual_by_blocks()
-        self._is_whole = whole is not None and _is_folded(assembly)
+    @abstractmethod
+    def combined(self, t: float, y: np.ndarray, yp: np.ndarray, shift: float) -> np.ndarray:
+        """Return dF/dy + shift dF/dy'."""
+
+    @abstractmethod
+    def separate(self, t: float, y: np.ndarray, yp: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return dF/dy and dF/dy'."""
+
+    @abstractmethod
+    def directed(self, t: float, y: np.ndarray, yp: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """Return dF/dy and dF/dy' added up, each column times its part of `direction` in (y, y').
+
+        An infinite slope does no harm in a direction that is not taken.
+        """
+
+    @abstractmethod
+    def probe(self, kernel: Kernel, extra: Mapping[sp.Symbol, float] | None = None) -> Probe:
+        """Return a function of (t, y, y') for a kernel of scalars and values at ends. It reuses its result's array."""
 
     def residual_into(self, t: float, y: np.ndarray, yp: np.ndarray, out: np.ndarray) -> None:
         self._load(t, y, yp)
         self._run_residual(self._store, out)
 
-    def in_place(self) -> tuple[np.ndarray, np.ndarray, Callable[[float, memoryview], None]]:
-        """Return arrays for y and y', and a function that writes the residual of whatever they hold to a buffer."""
+    def residual(self, t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
+        out = np.empty(self.assembly.size)
+        self._load(t, y, yp)
+        self._run_residual(self._store, out)
+        return out
+
+    def in_place(self) -> Callable[[float, Any], None]:
+        """Return a function that writes to a buffer the residual of whatever y and y' the store holds."""
         store: Any = self._store.data
-        time, run, update = self._time, self._run_residual, self._update
+        run, update = self._run_residual, self._update
 
-        def whole(t: float, out: memoryview) -> None:
-            store[time] = t
-            run(store, out)
-
-        def stepwise(t: float, out: memoryview) -> None:
+        def evaluate(t: float, out: memoryview) -> None:
             update(t)
             run(store, out)
 
-        return self._y, self._yp, whole if self._is_whole and not self._moving else stepwise
-
-    def residual(self, t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
-        out = np.empty(self.assembly.size)
-        self.residual_into(t, y, yp, out)
-        return out
-
-    def combined(self, t: float, y: np.ndarray, yp: np.ndarray, shift: float) -> np.ndarray:
-        """Return the entries of dF/dy + shift dF/dy', in the order of the assembly's pattern."""
-        partials = self._evaluate_partials(t, y, yp)
-        np.multiply(partials, shift, out=partials, where=self.assembly.partial_is_rate)
-        return self._scatter(partials)
-
-    def separate(self, t: float, y: np.ndarray, yp: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the entries of dF/dy and of dF/dy'."""
-        partials, is_rate = self._evaluate_partials(t, y, yp), self.assembly.partial_is_rate
-        return self._scatter(np.where(is_rate, 0, partials)), self._scatter(np.where(is_rate, partials, 0))
-
-    def directed(self, t: float, y: np.ndarray, yp: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        """Return the entries of dF/dy and dF/dy' added up, each column times its part of `direction` in (y, y')."""
-        terms = self._terms
-        if terms is None:
-            columns, (in_y, in_yp) = self.assembly.entry_columns, self.separate(t, y, yp)
-            return _times(direction[columns], in_y) + _times(direction[columns + y.size], in_yp)
-        weights = terms.data * direction.take(terms.variable)
-        return np.bincount(terms.row, _times(weights, self._evaluate_partials(t, y, yp).take(terms.col)))
+        return evaluate
 
     def read(self, slot: Slot, t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
         """Return a nodal or geometric quantity at every node of its region."""
         self._load(t, y, yp)
+        self._store[self.assembly.linear] = self.assembly.functions @ self._store[: 2 * y.size]
         return self._store[self.assembly.ranges[slot]].copy()
-
-    def probe(self, kernel: Kernel, extra: Mapping[sp.Symbol, float] | None = None) -> Probe:
-        """Return a function of (t, y, y') for a kernel of scalars and values at ends. It reuses its result's array."""
-        places, changing, sources, needs_all = _wiring(self.assembly, kernel)
-        inputs, outputs = self._store[places], np.empty(len(kernel.outputs))
-        run = kernel.bind(inputs, outputs) if outputs.size else tuple
-        for symbol, value in (extra or {}).items():
-            inputs[kernel.inputs.index(symbol)] = value
-
-        pairs = list(zip(changing.tolist(), sources.tolist(), strict=True))
-        cells: Any = inputs.data
-
-        def of_scalars(t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
-            for cell, source in pairs:  # There are few, so a loop beats NumPy.
-                cells[cell] = y.item(source)
-            run()
-            return outputs
-
-        def of_anything(t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
-            self._load(t, y, yp)
-            return of_scalars(t, self._store, yp)
-
-        return of_anything if needs_all else of_scalars
-
-    def _program(
-        self, kernels: Sequence[Kernel], places: Sequence[np.ndarray], outputs: np.ndarray
-    ) -> list[Callable[[], object]]:
-        """Return the calls that gather the kernels' inputs and then fill `outputs`, one kernel after another."""
-        gather = np.concatenate([part.ravel() for part in places])
-        inputs = np.empty(gather.size)
-        calls: list[Callable[[], object]] = [functools.partial(self._store.take, gather, None, inputs, "clip")]
-        for kernel, part in zip(kernels, places, strict=True):
-            count = len(part) * len(kernel.outputs)
-            calls.append(kernel.bind(inputs[: part.size], outputs[:count]))
-            inputs, outputs = inputs[part.size :], outputs[count:]
-        return calls
-
-    def _residual_by_blocks(self) -> Callable[..., None]:
-        assembly, result = self.assembly, np.empty(self.assembly.size)
-        calls = self._program([block.residual for block in assembly.model.blocks], assembly.residual_inputs, result)
-
-        def run(_: Any, out: Any) -> None:
-            for call in calls:
-                call()
-            out[:] = result
-
-        return run
-
-    def _scatter(self, partials: np.ndarray) -> np.ndarray:
-        if self._terms is None:
-            return self.assembly.scatter @ partials
-        return np.bincount(self._terms.row, self._terms.data * partials.take(self._terms.col))
-
-    def _evaluate_partials(self, t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
-        self._load(t, y, yp)
-        for call in self._run_partials:
-            call()
-        return self._partials
 
     def _load(self, t: float, y: np.ndarray, yp: np.ndarray) -> None:
         if y is not self._y or yp is not self._yp:
@@ -159,10 +96,6 @@ class Equations:
 
     def _update(self, t: float) -> None:
         self._store[self._time] = t
-        if self._functions is not None:
-            self._functions.dot(self._state, self._linear)
-        else:
-            self._linear[:] = self.assembly.functions @ self._state
         if self._moving and t != self._placed_at:
             self._place(self._moving, t)
             self._placed_at = t
@@ -174,48 +107,8 @@ class Equations:
                 self._store[self.assembly.ranges[Slot(kind, index)]] = values
 
 
-def _times(weights: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """An infinite slope does no harm in a direction that is not taken."""
-    return np.multiply(weights, slopes, out=weights, where=weights != 0)
-
-
-class _Terms(NamedTuple):
-    """The terms of a Jacobian: which entry each adds to, from which partial derivative, in which of (y, y')."""
-
-    row: np.ndarray
-    col: np.ndarray
-    data: np.ndarray
-    variable: np.ndarray
-
-
-def _is_folded(assembly: Assembly) -> bool:
-    """Whether the grid's matrices are compiled into the residual too: the time that takes grows with their size."""
-    return assembly.size <= TINY and assembly.functions.nnz <= 700
-
-
-@functools.lru_cache(maxsize=12)
-def _shortcuts(assembly: Assembly) -> tuple[np.ndarray | None, Callable[..., None] | None, _Terms | None]:
-    """On a small system the cost is in the calls, so keep the forms that need the fewest."""
-    if assembly.size > SMALL:
-        return None, None, None
-    terms, functions, whole = assembly.scatter.tocoo(), assembly.functions.toarray(), None
-    if assembly.size <= TINY:
-        sums = {
-            assembly.linear.start + k: {j: float(row[j]) for j in np.flatnonzero(row).tolist()}
-            for k, row in enumerate(functions if _is_folded(assembly) else ())
-        }
-        kernels = [block.residual for block in assembly.model.blocks]
-        whole = unrolled(kernels, assembly.residual_inputs, assembly.store_size, sums)
-    variables = assembly.entry_columns[terms.row] + assembly.size * assembly.partial_is_rate[terms.col]
-    listed = _Terms(terms.row.astype(np.intp), terms.col.astype(np.intp), terms.data, variables.astype(np.intp))
-    return functions, whole, listed if terms.nnz < 2000 else None
-
-
 @functools.lru_cache(maxsize=64)
-def _wiring(assembly: Assembly, kernel: Kernel) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
-    """Where a probe's inputs lie; which of them change, and where those lie; whether it needs more than y."""
+def probe_places(assembly: Assembly, kernel: Kernel) -> np.ndarray:
+    """Where in the store each input of a probe lies, or -1 for an extra one."""
     known = [symbol in assembly.fixed or symbol in assembly.model.frame.slots for symbol in kernel.inputs]
-    places = np.array([assembly.slots(s)[0] if k else -1 for s, k in zip(kernel.inputs, known, strict=True)])
-    is_fixed = (places < 0) | ((places > assembly.time) & (places < assembly.time + len(assembly.fixed)))
-    sources = places[~is_fixed]
-    return places, np.flatnonzero(~is_fixed), sources, bool((sources >= assembly.size).any())
+    return np.array([assembly.slots(s)[0] if k else -1 for s, k in zip(kernel.inputs, known, strict=True)])

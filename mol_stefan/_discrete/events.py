@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from array import array
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -77,40 +78,47 @@ def _kernel(model: Model, margins: tuple[sp.Expr, ...]) -> Kernel:
 
 
 class Events:
-    """The ways in which one run can end, numbered: first the `relations`, then the `regions` that can close."""
+    """The ways in which one run can end, numbered: first the `relations`, then the `regions` that can close.
+
+    An event is met once ``sign * value + offset`` is zero or more. An offset follows the greatest ``-sign * value`` so
+    far, times the event's memory.
+    """
 
     def __init__(self, system: SemiDiscrete, relations: Sequence[sp.Basic]) -> None:
         model = system._assembly.model
         template = _template(model, tuple(relations))
         self.relations, self.regions = tuple(relations), [index for index, _ in _gaps(model)]
-        self._probe = system._equations.probe(_kernel(model, template.margins), template.numbers)
-        first = self._probe(system.t0, system.y0, system.yp0).tolist()
+        self.probe = system._equations.probe(_kernel(model, template.margins), template.numbers)
+        first = self.probe(system.t0, system.y0, system.yp0).tolist()
         # An equality is met from whichever side the run starts on.
         signs = [-math.copysign(1, m) if isinstance(r, sp.Eq) else 1.0 for r, m in zip(relations, first, strict=False)]
-        self._signs = [*signs, *(-math.copysign(1, gap) for gap in first[len(relations) :])]
-        self._kinds = [(number, sign, number >= len(relations)) for number, sign in enumerate(self._signs)]
-        self._offsets = [0.0] * len(relations) + [CLOSED * abs(gap) or -1e-300 for gap in first[len(relations) :]]
+        gaps = first[len(relations) :]
+        # These are arrays so that the accelerator can share them.
+        self.signs = array("d", [*signs, *(-math.copysign(1, gap) for gap in gaps)])
+        self.offsets = array("d", [0.0] * len(relations) + [CLOSED * abs(gap) or -1e-300 for gap in gaps])
+        self.memories = array("d", [0.0] * len(relations) + [CLOSED] * len(gaps))
+        self._kinds = list(zip(range(len(first)), self.signs, self.memories, strict=True))
 
     def met(self, t: float, y: np.ndarray, yp: np.ndarray) -> list[int]:
         """Return the events that a state has passed, and note its widths."""
-        met, offsets, values = [], self._offsets, self._probe(t, y, yp).tolist()
-        for number, sign, is_gap in self._kinds:
+        met, offsets, values = [], self.offsets, self.probe(t, y, yp).tolist()
+        for number, sign, memory in self._kinds:
             margin = sign * values[number]
             if margin + offsets[number] >= 0:
                 met.append(number)
-            elif is_gap and -CLOSED * margin > offsets[number]:
-                offsets[number] = -CLOSED * margin
+            elif -memory * margin > offsets[number]:
+                offsets[number] = -memory * margin
         return met
 
     def margin(self, number: int, t: float, y: np.ndarray, yp: np.ndarray) -> float:
         """Return a number that rises through zero as the event is met."""
-        return self._signs[number] * float(self._probe(t, y, yp)[number]) + self._offsets[number]
+        return self.signs[number] * float(self.probe(t, y, yp)[number]) + self.offsets[number]
 
     def all_but_closed(self, t: float, y: np.ndarray, yp: np.ndarray) -> int | None:
         """Return the event of a region that is closing so fast that floating-point time cannot follow it further."""
         moment = 1e-7 * t
-        for number in range(len(self.relations), len(self._signs)):
-            is_narrow = -self.margin(number, t, y, yp) < 1e-2 * self._offsets[number] / CLOSED
+        for number in range(len(self.relations), len(self.signs)):
+            is_narrow = -self.margin(number, t, y, yp) < 1e-2 * self.offsets[number] / CLOSED
             if is_narrow and self.margin(number, t + moment, y + moment * yp, yp) >= 0:
                 return number
         return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -46,12 +47,17 @@ class Kernel:
         self.inputs = sorted(set().union(*(output.free_symbols for output in self.outputs)), key=lambda s: s.name)
         self.inputs = self.inputs or [T]  # SymEngine needs at least one.
         self._time_column = self.inputs.index(T) if T in self.inputs else -1
-        self._machine = _machine_code(self.inputs, self.outputs, hot) if compiled and self.outputs else None
+        self._machine: Any = _machine_code(self.inputs, self.outputs, hot) if compiled and self.outputs else None
         self._numpy = None if self._machine else _numpy_code(self.inputs, self.outputs)
 
     @property
     def is_compiled(self) -> bool:
         return self._machine is not None
+
+    def entry(self) -> tuple[object, int, int]:
+        """Return the machine code's owner, and the addresses of its C function and of that function's context."""
+        function, context = self._machine.as_ctypes()
+        return self._machine, ctypes.cast(function, ctypes.c_void_p).value or 0, context.value
 
     def bind(self, inputs: np.ndarray, outputs: np.ndarray) -> Callable[[], None]:
         """Return a call that fills the flat array `outputs` from the flat array `inputs`."""

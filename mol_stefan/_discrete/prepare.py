@@ -17,6 +17,7 @@ from .equations import Equations
 from .grids import Grid, Upwind
 from .kernels import compiler_is_wanted
 from .model import model_of
+from .native_equations import equations_of
 from .newton import NoSolution, Singular
 from .origin import Origin
 from .placement import Placement
@@ -191,7 +192,7 @@ def _at_rest(assembly: Assembly, origin: Origin, places: list[Placement], t: flo
     fixed.update(zip(frame.increments.constants, model.constants(fixed)[:, 0].tolist(), strict=True))
     for outflow in assembly.outflows:
         fixed.update({frame.symbol("mix", key, outflow.side): weight for key, weight in outflow.mixes().items()})
-    return Equations(assembly, [place.map for place in places], fixed), y
+    return equations_of(assembly, [place.map for place in places], fixed), y
 
 
 def _balance(equations: Equations, start: Start, scales: Scales) -> None:

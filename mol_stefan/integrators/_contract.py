@@ -14,7 +14,7 @@ from .._discrete.events import Events
 from .._discrete.scales import leeway
 from .._discrete.system import SemiDiscrete
 from .._errors import SolveError
-from ._trajectory import Trajectory, hermite
+from ._trajectory import State, Trajectory, hermite
 
 Dense = Callable[[float], tuple[np.ndarray, np.ndarray]]
 
@@ -136,6 +136,11 @@ class Run:
         if self._deadline < math.inf:
             self._check_clock()
         return not is_over
+
+    def _advance_quietly(self, states: list[State]) -> None:
+        """Keep steps that are known to advance the time, and to meet no event, end or limit."""
+        self._steps += len(states)
+        self._trajectory.add_steps(states)
 
     def _record_parts(self, early: float, late: float, dense: Dense, parts: int) -> bool:
         moments = (early + (late - early) * part / parts for part in range(1, parts))

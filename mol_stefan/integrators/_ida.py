@@ -9,18 +9,11 @@ import warnings
 import numpy as np
 from sksundae.ida import IDA
 
-from .._errors import SolveError
-from . import _ida_direct
+from . import _ida_direct, _ida_native
 from ._contract import Run
+from ._ida_ctypes import CtypesIda
 from ._quiet import quiet
 from ._watch import Watch
-
-FAILURES = {
-    -2: "the tolerance is too tight for floating point",
-    -3: "the error test kept failing as the step shrank",
-    -4: "Newton's method kept failing as the step shrank",
-    -6: "the Jacobian is singular",
-}
 
 
 class Ida:
@@ -30,7 +23,8 @@ class Ida:
 
     def integrate(self, run: Run) -> None:
         jacobians = run._jacobians
-        kind = _ida_direct.DirectIda if _ida_direct.is_available() else _WrappedIda
+        direct = _ida_native.NativeIda if _ida_native.suits(run) else CtypesIda
+        kind = direct if _ida_direct.is_available() else _WrappedIda
         state: tuple[float, np.ndarray, np.ndarray, float] | None = (run.t0, run.y0, run.yp0, run.first_step)
         try:
             while state:
@@ -44,14 +38,12 @@ def _stretch(
     run: Run, solver: _WrappedIda | _ida_direct.DirectIda
 ) -> tuple[float, np.ndarray, np.ndarray, float] | None:
     """Integrate to the end, or return the state and the step from which IDA had better start afresh."""
-    step, dense, advance, watch = solver.step, solver.dense, run._advance, Watch(run).restart_step
+    step, dense, advance, watch = solver.step, solver.dense, run._advance, Watch(run)
     while True:
-        flag, t, y, yp = step()
-        if flag < 0:
-            raise SolveError(f"IDA gave up: {FAILURES.get(flag, f'flag {flag}')}")
+        t, y, yp = step(watch.due - run._steps)
         if not advance(t, y, yp, dense):
             return None
-        if first_step := watch(t, y):
+        if run._steps >= watch.due and (first_step := watch.look(t, y)):
             return t, y, yp, first_step
 
 
@@ -84,9 +76,11 @@ class _WrappedIda:
         cleanup.enter_context(quiet())
         self._solver.init_step(t0, y0, yp0)
 
-    def step(self) -> tuple[int, float, np.ndarray, np.ndarray]:
+    def step(self, at_most: int) -> tuple[float, np.ndarray, np.ndarray]:
         result = self._solver.step(self._end, "onestep", self._end)
-        return result.status, result.t, result.y, result.yp
+        if result.status < 0:
+            raise _ida_direct.failure(result.status)
+        return result.t, result.y, result.yp
 
     def dense(self, t: float) -> tuple[np.ndarray, np.ndarray]:
         result = self._solver.step(t)  # A time within the last step is interpolated.

@@ -11,9 +11,8 @@ import contextlib
 import ctypes
 import functools
 import math
-import signal
-import threading
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from ctypes import byref, c_double, c_int, c_int64, c_long, c_void_p
 from typing import Any
 
@@ -24,10 +23,13 @@ from .._discrete.assembly import Assembly
 from .._errors import SolveError
 from ._contract import Run
 
-ONE_STEP = 2
 BY_COLUMNS = 0
-_Residual = ctypes.CFUNCTYPE(c_int, c_double, *[c_void_p] * 4)
-_Jacobian = ctypes.CFUNCTYPE(c_int, c_double, c_double, *[c_void_p] * 8)
+_FAILURES = {
+    -2: "the tolerance is too tight for floating point",
+    -3: "the error test kept failing as the step shrank",
+    -4: "Newton's method kept failing as the step shrank",
+    -6: "the Jacobian is singular",
+}
 # The result's type, then those of the arguments: pointer, integer, index, real, or nothing.
 _SIGNATURES = {
     "i ip": "SUNContext_Create",
@@ -43,7 +45,8 @@ _SIGNATURES = {
     "i pprpp": "IDAInit",
     "i prp": "IDASVtolerances",
     "i ppp": "IDASetLinearSolver",
-    "i pp": "IDASetJacFn IDAGetNumResEvals IDAGetNumJacEvals IDAGetNumErrTestFails IDAGetNumStepSolveFails",
+    "i pp": "IDASetJacFn IDASetUserData IDAGetNumResEvals IDAGetNumJacEvals IDAGetNumErrTestFails"
+    " IDAGetNumStepSolveFails",
     "i pr": "IDASetInitStep IDASetMaxStep IDASetStopTime IDASetNonlinConvCoef IDASetEtaMax",
     "i prr": "IDASetEtaFixedStepBounds",
     "i prpppi": "IDASolve",
@@ -68,42 +71,35 @@ def _library() -> ctypes.PyDLL | None:
     return library
 
 
+def failure(flag: int) -> SolveError:
+    return SolveError(f"IDA gave up: {_FAILURES.get(flag, f'flag {flag}')}")
+
+
 def is_available() -> bool:
     return _library() is not None
 
 
-def _array(address: int, size: int, kind: Any = np.float64) -> np.ndarray:
+def array_at(address: int, size: int, kind: Any = np.float64) -> np.ndarray:
     return np.frombuffer(memoryview((ctypes.c_char * (size * np.dtype(kind).itemsize)).from_address(address)), kind)
-
-
-class _Buffers(dict[int, memoryview]):
-    """The numbers in SUNDIALS' vectors, by the vector's address."""
-
-    def __init__(self, library: Any, size: int) -> None:
-        self._library, self._size = library, size
-
-    def __missing__(self, address: int) -> memoryview:
-        self[address] = _array(self._library.N_VGetArrayPointer(address), self._size).data
-        return self[address]
 
 
 def _filler(library: Any, matrix: int, assembly: Assembly) -> Callable[[np.ndarray], None]:
     """Return a function that puts a Jacobian's entries into `matrix`, which IDA has cleared."""
     size, rows, columns = assembly.size, assembly.entry_rows, assembly.entry_columns
     if assembly.is_dense:
-        cells = _array(library.SUNDenseMatrix_Data(matrix), size * size)
+        cells = array_at(library.SUNDenseMatrix_Data(matrix), size * size)
         return functools.partial(cells.__setitem__, columns.astype(np.intp) * size + rows)
     index, starts = sksundae._cy_common.INT_TYPE, np.searchsorted(columns, np.arange(size + 1))
 
     def fill(entries: np.ndarray) -> None:
-        _array(library.SUNSparseMatrix_Data(matrix), rows.size)[:] = entries
-        _array(library.SUNSparseMatrix_IndexValues(matrix), rows.size, index)[:] = rows
-        _array(library.SUNSparseMatrix_IndexPointers(matrix), size + 1, index)[:] = starts
+        array_at(library.SUNSparseMatrix_Data(matrix), rows.size)[:] = entries
+        array_at(library.SUNSparseMatrix_IndexValues(matrix), rows.size, index)[:] = rows
+        array_at(library.SUNSparseMatrix_IndexPointers(matrix), size + 1, index)[:] = starts
 
     return fill
 
 
-class DirectIda:
+class DirectIda(ABC):
     """One start of IDA. `cleanup` frees it."""
 
     def __init__(
@@ -111,12 +107,10 @@ class DirectIda:
     ) -> None:
         library: Any = _library()
         self._library, self._run, size = library, run, y0.size
-        self._raised: list[BaseException] = []
         # IDA works in the vectors that it returns its results in, so let those be the equations' own.
-        self._y, self._yp, evaluate = run._equations.in_place()
+        self._y, self._yp = run._equations._y, run._equations._yp
         self._y[:], self._yp[:] = y0, yp0
         self._arrays = (self._y, self._yp, np.array(run.atol, float))
-        cleanup.enter_context(_deferred_interrupt(self._raised))
 
         def made(pointer: int | None, free: Callable[[Any], object]) -> int:
             if not pointer:
@@ -140,15 +134,16 @@ class DirectIda:
             matrix = made(library.SUNSparseMatrix(size, size, entries, BY_COLUMNS, context), library.SUNMatDestroy)
             solver = library.SUNLinSol_SuperLUMT(y, matrix, 1, context)
         made(solver, library.SUNLinSolFree)
-        self._callbacks = self._make_callbacks(evaluate, _filler(library, matrix, run.system._assembly))
         self._memory = memory = made(
             library.IDACreate(context), lambda pointer: library.IDAFree(byref(c_void_p(pointer)))
         )
+        residual, jacobian, data = self._connect(t0, _filler(library, matrix, run.system._assembly), cleanup)
         flags = [
-            library.IDAInit(memory, self._callbacks[0], t0, y, yp),
+            library.IDAInit(memory, residual, t0, y, yp),
+            library.IDASetUserData(memory, data),
             library.IDASVtolerances(memory, run.rtol, atol),
             library.IDASetLinearSolver(memory, solver, matrix),
-            library.IDASetJacFn(memory, self._callbacks[1]),
+            library.IDASetJacFn(memory, jacobian),
             library.IDASetInitStep(memory, first_step),
             library.IDASetMaxStep(memory, run.max_step if run.max_step < math.inf else 0.0),
             library.IDASetStopTime(memory, run.t_end),
@@ -160,77 +155,28 @@ class DirectIda:
         ]
         if any(flags):
             raise SolveError(f"IDA refused its settings (flags {flags})")
-        cleanup.callback(self._count, run._residuals + run._jacobians)
-        self._t = c_double()
-        arguments = (c_void_p(memory), c_double(run.t_end), byref(self._t), c_void_p(y), c_void_p(yp), c_int(ONE_STEP))
-        self._solve = functools.partial(library["IDASolve"], *arguments)  # Ready-made arguments need no conversion.
+        cleanup.callback(lambda: run.count(rejected=self._total("IDAGetNumErrTestFails", "IDAGetNumStepSolveFails")))
 
-    def step(self) -> tuple[int, float, np.ndarray, np.ndarray]:
-        """Take a step; return IDA's flag and the new state."""
-        flag = self._solve()
-        if self._raised:
-            raise self._raised.pop()
-        return flag, self._t.value, self._y.copy(), self._yp.copy()
+    @abstractmethod
+    def _connect(
+        self, t0: float, fill: Callable[[np.ndarray], None], cleanup: contextlib.ExitStack
+    ) -> tuple[Any, Any, int | None]:
+        """Return the callbacks for the residual and the Jacobian, and their user data. `fill` stores a Jacobian.
+
+        IDA asks for a Jacobian just after a residual at the same state, and always in the matrix that it was given.
+        """
+
+    @abstractmethod
+    def step(self, at_most: int) -> tuple[float, np.ndarray, np.ndarray]:
+        """Take a step or more, and return the last state. The others go straight to the run."""
 
     def dense(self, t: float) -> tuple[np.ndarray, np.ndarray]:
         if any(self._library.IDAGetDky(self._memory, t, order, out) for order, out in enumerate(self._vectors)):
             raise SolveError("IDA could not interpolate its last step")
         return self._y, self._yp
 
-    def _make_callbacks(
-        self, evaluate: Callable[[float, memoryview], None], fill: Callable[[np.ndarray], None]
-    ) -> tuple[Any, Any]:
-        run, raised, buffers = self._run, self._raised, _Buffers(self._library, self._y.size)
-        combined, (own_y, own_yp), state = run._equations.combined, self._vectors, self._arrays
-
-        # An exception cannot pass through C, so it waits in `raised` while IDA gives up.
-        def residual(t: float, y: int, yp: int, out: int, _: int) -> int:
-            try:
-                run._residuals += 1
-                if y != own_y or yp != own_yp:
-                    raise SolveError("IDA asked for a residual outside its result vectors")
-                evaluate(t, buffers[out])
-            except BaseException as error:
-                raised.append(error)
-                return -1
-            return 0
-
-        def jacobian(t: float, shift: float, *_: int) -> int:
-            # It follows a residual at the same state, and the matrix is always the one that IDA was given.
-            try:
-                run._jacobians += 1
-                fill(combined(t, state[0], state[1], shift))
-            except BaseException as error:
-                raised.append(error)
-                return -1
-            return 0
-
-        return _Residual(residual), _Jacobian(jacobian)
-
-    def _count(self, calls_before: int) -> None:
-        def total(*names: str) -> int:
-            counts = [c_long() for _ in names]
-            for name, count in zip(names, counts, strict=True):
-                getattr(self._library, name)(self._memory, byref(count))
-            return sum(count.value for count in counts)
-
-        self._run.count(rejected=total("IDAGetNumErrTestFails", "IDAGetNumStepSolveFails"))
-        # A signal handler that raises just as a callback is entered makes ctypes skip it, unknown to IDA.
-        if total("IDAGetNumResEvals", "IDAGetNumJacEvals") > self._run._residuals + self._run._jacobians - calls_before:
-            raise SolveError("a signal interrupted the integrator")
-
-
-@contextlib.contextmanager
-def _deferred_interrupt(raised: list[BaseException]) -> Iterator[None]:
-    """Hold Ctrl-C back until the end of the step: raised on the way into a callback, it would be lost."""
-    previous = signal.getsignal(signal.SIGINT)
-    if previous is not signal.default_int_handler or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: raised.append(KeyboardInterrupt()))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if raised:
-        raise raised.pop()
+    def _total(self, *names: str) -> int:
+        counts = [c_long() for _ in names]
+        for name, count in zip(names, counts, strict=True):
+            getattr(self._library, name)(self._memory, byref(count))
+        return sum(count.value for count in counts)

@@ -54,7 +54,19 @@ class Trajectory:
         if self._is_spare and not self._spans(self.states[-2][0], before) and len(self.steps) % 50:
             del self.states[-2], self.joined[-2]
             self.joined[-1] = False
-        self._append((t, y, yp), joined=True, spare=self._can_go(before))
+        # A view would hold on to its whole batch.
+        self._append((t, y.copy(), yp.copy()), joined=True, spare=self._can_go(before))
+
+    def add_steps(self, states: list[State]) -> None:
+        if self.keep is not None:
+            for state in states:
+                self.add(*state)
+                self.steps.append(state[0])
+        elif states:
+            self.last = states[-1]
+            self.states += states
+            self.joined += [True] * len(states)
+            self.steps += [state[0] for state in states]
 
     def _can_go(self, before: float) -> bool:
         """Whether the newest state, at time `before`, is needed by no step that ends in it."""

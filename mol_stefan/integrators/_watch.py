@@ -12,7 +12,7 @@ STEPS = 32
 
 
 class Watch:
-    """Looks at a run every few steps.
+    """Looks at a run every few steps. The next look is `due` at that count of steps, which never passes their limit.
 
     A fresh start lets the tolerances follow a field that has outgrown them. It also leads IDA out of a
     cycle at order 1, which shows as a new Jacobian at nearly every step.
@@ -20,14 +20,13 @@ class Watch:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._steps, self._since, self._jacobians = 0, run._trajectory.last[0], math.inf
+        self._since, self._jacobians = run._trajectory.last[0], math.inf
+        self.due = min(run._steps + STEPS, max(run._max_steps, run._steps + 1))
 
-    def restart_step(self, t: float, y: np.ndarray) -> float:
-        """Note a step. Return the first step of a fresh start, or 0 to go on."""
-        self._steps += 1
-        if self._steps % STEPS:
-            return 0.0
+    def look(self, t: float, y: np.ndarray) -> float:
+        """Return the first step of a fresh start, or 0 to go on."""
         run = self._run
+        self.due = min(run._steps + STEPS, run._max_steps)
         is_cycle = run._jacobians - self._jacobians > 0.9 * STEPS
         step = min(1e-2 * (t - self._since) / STEPS, (run.t_end - t) / 2)
         self._since, self._jacobians = t, run._jacobians

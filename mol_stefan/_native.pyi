@@ -1,0 +1,59 @@
+"""The optional accelerator, built from native/. Arrays are contiguous, and hold float64 or int32."""
+
+from array import array
+from collections.abc import Callable
+
+import numpy as np
+
+class Program:
+    """Operations on two arrays, the store and the work array. Places count through the one and then the other."""
+
+    def __init__(self, store_size: int, work_size: int, /) -> None: ...
+    def add_product(
+        self,
+        starts: np.ndarray,
+        columns: np.ndarray,
+        weights: np.ndarray,
+        source: int,
+        target: int,
+        factors: np.ndarray | None = None,
+        /,
+    ) -> None:
+        """Multiply the numbers from the place `source` on by a matrix of compressed rows.
+
+        `factors` names a second of those numbers for each term. Where that is zero, the term is left out.
+        """
+
+    def add_kernel(self, entry: tuple[object, int, int], places: np.ndarray, outputs: int, target: int, /) -> None:
+        """Call a kernel for each row of `places`. `entry` is its owner, its address and that of its context."""
+
+    def run(self, store: np.ndarray, work: np.ndarray, /) -> None: ...
+
+class Stepper:
+    """Serves one start of IDA, whose vectors y and y' must be the beginning of the store."""
+
+    residuals: int
+
+    def __init__(
+        self,
+        ida: tuple[int, int, int, int],
+        t0: float,
+        equations: tuple[np.ndarray, int, Program, Callable[[float], None] | None],
+        jacobian: Callable[[float, float], None],
+        events: tuple[Program, np.ndarray, array[float], array[float], array[float]],
+        /,
+    ) -> None:
+        """`ida` holds the addresses of IDASolve, N_VGetArrayPointer, y and y'.
+
+        `equations` is the store, the place of the time, the residual, and what moves the nodes if they move. `events`
+        is the program of their values, its work array, and their signs, offsets and memories.
+        """
+
+    def addresses(self) -> tuple[int, int, int]:
+        """Return IDA's residual callback, its Jacobian callback and their user data."""
+
+    def advance(self, memory: int, end: float, rows: np.ndarray, /) -> tuple[int, int]:
+        """Write (t, y, y') to a row for each step, and return IDA's last flag and the number of rows written.
+
+        It stops early on a failure, and after a step that meets an event, reaches `end` or leaves the time unchanged.
+        """

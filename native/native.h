@@ -1,0 +1,23 @@
+/* The optional accelerator: the loops that Python would otherwise run at every step. mol_stefan/_native.pyi documents
+   its interface. It holds no numerical method and links to no library: kernels and IDA come as addresses. */
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+typedef struct Operation Operation;
+
+typedef struct {
+    PyObject_HEAD
+    Py_ssize_t store_size, work_size, count;
+    Operation *operations;
+} Program;
+
+extern PyTypeObject ProgramType, StepperType;
+
+void run_program(const Program *program, double *store, double *work);
+
+/* Borrow a contiguous array of doubles or of 32-bit integers. A negative size allows any. Return -1 on an error. */
+int borrow_reals(PyObject *array, Py_ssize_t size, Py_buffer *view);
+int borrow_integers(PyObject *array, Py_ssize_t size, Py_buffer *view);
+
+static inline Py_ssize_t length(const Py_buffer *view) { return view->len / view->itemsize; }

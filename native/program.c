@@ -1,0 +1,172 @@
+/* A fixed list of sparse products and kernel calls. Every index is checked once, when its operation is added. */
+
+#include "native.h"
+
+typedef void (*Kernel)(double *outputs, const double *inputs, void *context);
+
+struct Operation {
+    Py_ssize_t target, count; /* Where the results go, and the number of rows or of points. */
+    Py_buffer places;
+    /* A product. */
+    Py_buffer starts, weights, factors;
+    Py_ssize_t source;
+    /* A kernel. */
+    Kernel kernel;
+    void *context;
+    PyObject *owner;
+    Py_ssize_t width, outputs;
+    double *inputs;
+};
+
+static inline double *locate(const Program *program, double *store, double *work, Py_ssize_t place) {
+    return place < program->store_size ? store + place : work + (place - program->store_size);
+}
+
+static void multiply(const Operation *operation, const double *source, double *target) {
+    const int32_t *starts = operation->starts.buf, *columns = operation->places.buf;
+    const double *weights = operation->weights.buf;
+    for (Py_ssize_t row = 0; row < operation->count; row++) {
+        double sums[4] = {0, 0, 0, 0}; /* Separate sums do not wait for each other. */
+        int32_t k = starts[row], end = starts[row + 1];
+        for (; end - k >= 4; k += 4)
+            for (int lane = 0; lane < 4; lane++) sums[lane] += weights[k + lane] * source[columns[k + lane]];
+        for (; k < end; k++) sums[0] += weights[k] * source[columns[k]];
+        target[row] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    }
+}
+
+static void multiply_with_factors(const Operation *operation, const double *source, double *target) {
+    const int32_t *starts = operation->starts.buf, *columns = operation->places.buf, *factors = operation->factors.buf;
+    const double *weights = operation->weights.buf;
+    for (Py_ssize_t row = 0; row < operation->count; row++) {
+        double sum = 0;
+        for (int32_t k = starts[row]; k < starts[row + 1]; k++)
+            if (source[factors[k]] != 0) sum += weights[k] * source[factors[k]] * source[columns[k]];
+        target[row] = sum;
+    }
+}
+
+void run_program(const Program *program, double *store, double *work) {
+    for (Py_ssize_t number = 0; number < program->count; number++) {
+        const Operation *operation = program->operations + number;
+        double *target = locate(program, store, work, operation->target);
+        if (!operation->kernel) {
+            const double *source = locate(program, store, work, operation->source);
+            (operation->factors.obj ? multiply_with_factors : multiply)(operation, source, target);
+            continue;
+        }
+        const int32_t *places = operation->places.buf;
+        for (Py_ssize_t point = 0; point < operation->count; point++) {
+            for (Py_ssize_t k = 0; k < operation->width; k++)
+                operation->inputs[k] = *locate(program, store, work, *places++);
+            operation->kernel(target + point * operation->outputs, operation->inputs, operation->context);
+        }
+    }
+}
+
+/* How many numbers follow a place in the array that holds it. */
+static Py_ssize_t room(const Program *program, Py_ssize_t place) {
+    if (place < 0) return -1;
+    return program->store_size + (place < program->store_size ? 0 : program->work_size) - place;
+}
+
+static int all_below(const Py_buffer *indices, Py_ssize_t limit) {
+    const int32_t *values = indices->buf;
+    for (Py_ssize_t k = 0; indices->obj && k < length(indices); k++)
+        if (values[k] < 0 || values[k] >= limit) return 0;
+    return 1;
+}
+
+static void release(Operation *operation) {
+    PyBuffer_Release(&operation->places);
+    PyBuffer_Release(&operation->starts);
+    PyBuffer_Release(&operation->weights);
+    PyBuffer_Release(&operation->factors);
+    Py_XDECREF(operation->owner);
+    PyMem_Free(operation->inputs);
+}
+
+/* Take an operation over, or release it if it is unsound or an error is set already. */
+static PyObject *append(Program *self, Operation *operation, int is_sound) {
+    Operation *grown = is_sound ? PyMem_Realloc(self->operations, (self->count + 1) * sizeof(Operation)) : NULL;
+    if (grown) {
+        self->operations = grown;
+        grown[self->count++] = *operation;
+        Py_RETURN_NONE;
+    }
+    release(operation);
+    if (is_sound) return PyErr_NoMemory();
+    if (!PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, "an operation reaches outside the program's arrays");
+    return NULL;
+}
+
+static PyObject *add_product(Program *self, PyObject *arguments) {
+    Operation new = {0};
+    PyObject *starts, *columns, *weights, *factors = Py_None;
+    if (!PyArg_ParseTuple(arguments, "OOOnn|O", &starts, &columns, &weights, &new.source, &new.target, &factors))
+        return NULL;
+    if (borrow_integers(starts, -1, &new.starts) < 0 || borrow_integers(columns, -1, &new.places) < 0 ||
+        borrow_reals(weights, length(&new.places), &new.weights) < 0 ||
+        (factors != Py_None && borrow_integers(factors, length(&new.places), &new.factors) < 0))
+        return append(self, &new, 0);
+    new.count = length(&new.starts) - 1;
+    int reads_inside = all_below(&new.starts, length(&new.places) + 1) &&
+                       all_below(&new.places, room(self, new.source)) &&
+                       all_below(&new.factors, room(self, new.source));
+    return append(self, &new, reads_inside && new.count <= room(self, new.target));
+}
+
+static PyObject *add_kernel(Program *self, PyObject *arguments) {
+    Operation new = {0};
+    PyObject *owner, *places;
+    unsigned long long kernel, context;
+    if (!PyArg_ParseTuple(arguments, "(OKK)Onn", &owner, &kernel, &context, &places, &new.outputs, &new.target))
+        return NULL;
+    new.kernel = (Kernel)(uintptr_t)kernel, new.context = (void *)(uintptr_t)context, new.owner = Py_NewRef(owner);
+    if (borrow_integers(places, -1, &new.places) < 0 || new.places.ndim != 2) return append(self, &new, 0);
+    new.count = new.places.shape[0], new.width = new.places.shape[1];
+    if (!(new.inputs = PyMem_New(double, new.width))) PyErr_NoMemory();
+    int reads_inside = all_below(&new.places, self->store_size + self->work_size);
+    int writes_inside = new.outputs >= 0 && new.count * new.outputs <= room(self, new.target);
+    return append(self, &new, new.kernel && new.inputs && reads_inside && writes_inside);
+}
+
+static PyObject *run(Program *self, PyObject *const *arguments, Py_ssize_t count) {
+    Py_buffer store = {0}, work = {0};
+    if (count != 2) return PyErr_Format(PyExc_TypeError, "run takes the store and the work array");
+    int failed = borrow_reals(arguments[0], self->store_size, &store) < 0 ||
+                 borrow_reals(arguments[1], self->work_size, &work) < 0;
+    if (!failed) run_program(self, store.buf, work.buf);
+    PyBuffer_Release(&store);
+    PyBuffer_Release(&work);
+    return failed ? NULL : Py_NewRef(Py_None);
+}
+
+static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
+    Program *self = (Program *)type->tp_alloc(type, 0);
+    if (self && !PyArg_ParseTuple(arguments, "nn", &self->store_size, &self->work_size)) Py_CLEAR(self);
+    return (PyObject *)self;
+}
+
+static void destroy(Program *self) {
+    for (Py_ssize_t number = 0; number < self->count; number++) release(self->operations + number);
+    PyMem_Free(self->operations);
+    Py_TYPE(self)->tp_free(self);
+}
+
+static PyMethodDef methods[] = {
+    {"add_product", (PyCFunction)add_product, METH_VARARGS, NULL},
+    {"add_kernel", (PyCFunction)add_kernel, METH_VARARGS, NULL},
+    {"run", (PyCFunction)(void (*)(void))run, METH_FASTCALL, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+PyTypeObject ProgramType = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "mol_stefan._native.Program",
+    .tp_basicsize = sizeof(Program),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_new = create,
+    .tp_dealloc = (destructor)destroy,
+    .tp_methods = methods,
+};

@@ -1,0 +1,147 @@
+/* IDA's callbacks, and a loop over its steps that returns to Python only when something may have happened. */
+
+#include "native.h"
+
+#include <structmember.h>
+
+#define ONE_STEP 2
+
+typedef int (*Solve)(void *memory, double end, double *t, void *y, void *yp, int task);
+typedef double *(*Numbers)(void *vector);
+
+typedef struct {
+    PyObject_HEAD
+    PyObject *arguments; /* It keeps the programs and the callables alive. */
+    Solve solve;
+    Numbers numbers;
+    void *y, *yp;
+    Py_buffer store, values, signs, offsets, memories;
+    Py_ssize_t time, residuals;
+    Program *residual, *events;
+    PyObject *move, *jacobian;
+    double t, moved_at;
+} Stepper;
+
+static int set_time(Stepper *self, double t) {
+    ((double *)self->store.buf)[self->time] = t;
+    if (self->move == Py_None || t == self->moved_at) return 0;
+    self->moved_at = t;
+    PyObject *result = PyObject_CallFunction(self->move, "d", t);
+    Py_XDECREF(result);
+    return result ? 0 : -1;
+}
+
+/* A negative result makes IDA return at once, so a Python exception can wait where it is. */
+static int residual(double t, void *y, void *yp, void *out, Stepper *self) {
+    self->residuals++;
+    if (y != self->y || yp != self->yp) {
+        PyErr_SetString(PyExc_RuntimeError, "IDA asked for a residual outside its result vectors");
+        return -1;
+    }
+    if (set_time(self, t) < 0) return -1;
+    run_program(self->residual, self->store.buf, self->numbers(out));
+    return 0;
+}
+
+static int jacobian(double t, double shift, void *y, void *yp, void *out, void *matrix, Stepper *self, void *spare1,
+                    void *spare2, void *spare3) {
+    PyObject *result = PyObject_CallFunction(self->jacobian, "dd", t, shift);
+    Py_XDECREF(result);
+    return result ? 0 : -1;
+}
+
+/* The test of Events.met. */
+static int meets_event(Stepper *self) {
+    const double *values = self->values.buf, *signs = self->signs.buf, *memories = self->memories.buf;
+    double *offsets = self->offsets.buf;
+    run_program(self->events, self->store.buf, self->values.buf);
+    for (Py_ssize_t k = 0; k < length(&self->signs); k++)
+        if (signs[k] * values[k] + offsets[k] >= 0) return 1;
+    for (Py_ssize_t k = 0; k < length(&self->signs); k++)
+        if (-memories[k] * signs[k] * values[k] > offsets[k]) offsets[k] = -memories[k] * signs[k] * values[k];
+    return 0;
+}
+
+static PyObject *advance(Stepper *self, PyObject *arguments) {
+    unsigned long long memory;
+    double end;
+    PyObject *array;
+    Py_buffer rows;
+    if (!PyArg_ParseTuple(arguments, "KdO", &memory, &end, &array) || borrow_reals(array, -1, &rows) < 0) return NULL;
+    Py_ssize_t width = 1 + 2 * self->residual->work_size, taken = 0;
+    int flag = 0;
+    self->moved_at = Py_NAN; /* Python may have moved the nodes since the last call. */
+    while (taken < length(&rows) / width) {
+        double before = self->t, *row = (double *)rows.buf + taken * width;
+        flag = self->solve((void *)(uintptr_t)memory, end, &self->t, self->y, self->yp, ONE_STEP);
+        if (flag < 0 || PyErr_CheckSignals() < 0 || set_time(self, self->t) < 0) break;
+        row[0] = self->t;
+        memcpy(row + 1, self->store.buf, (width - 1) * sizeof(double));
+        taken++;
+        if (!(before < self->t && self->t < end) || meets_event(self)) break;
+    }
+    PyBuffer_Release(&rows);
+    return PyErr_Occurred() ? NULL : Py_BuildValue("in", flag, taken);
+}
+
+static PyObject *addresses(Stepper *self, PyObject *unused) {
+    return Py_BuildValue("KKK", (unsigned long long)(uintptr_t)residual, (unsigned long long)(uintptr_t)jacobian,
+                         (unsigned long long)(uintptr_t)self);
+}
+
+static int initialise(Stepper *self, PyObject *arguments) {
+    unsigned long long solve, numbers, y, yp;
+    PyObject *store, *values, *signs, *offsets, *memories;
+    if (!PyArg_ParseTuple(arguments, "(KKKK)d(OnO!O)O(O!OOOO)", &solve, &numbers, &y, &yp, &self->t, &store, &self->time,
+                          &ProgramType, &self->residual, &self->move, &self->jacobian, &ProgramType, &self->events,
+                          &values, &signs, &offsets, &memories))
+        return -1;
+    self->arguments = Py_NewRef(arguments);
+    self->solve = (Solve)(uintptr_t)solve, self->numbers = (Numbers)(uintptr_t)numbers;
+    self->y = (void *)(uintptr_t)y, self->yp = (void *)(uintptr_t)yp;
+    Py_ssize_t size = self->residual->store_size;
+    if (borrow_reals(store, size, &self->store) < 0 || borrow_reals(values, self->events->work_size, &self->values) < 0 ||
+        borrow_reals(signs, -1, &self->signs) < 0 || borrow_reals(offsets, length(&self->signs), &self->offsets) < 0 ||
+        borrow_reals(memories, length(&self->signs), &self->memories) < 0)
+        return -1;
+    if (self->events->store_size == size && length(&self->signs) <= length(&self->values) &&
+        2 * self->residual->work_size <= self->time && self->time < size)
+        return 0;
+    PyErr_SetString(PyExc_ValueError, "the programs and the arrays do not fit together");
+    return -1;
+}
+
+static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
+    Stepper *self = (Stepper *)type->tp_alloc(type, 0);
+    if (self && initialise(self, arguments) < 0) Py_CLEAR(self);
+    return (PyObject *)self;
+}
+
+static void destroy(Stepper *self) {
+    Py_buffer *views[] = {&self->store, &self->values, &self->signs, &self->offsets, &self->memories};
+    for (size_t k = 0; k < Py_ARRAY_LENGTH(views); k++) PyBuffer_Release(views[k]);
+    Py_XDECREF(self->arguments);
+    Py_TYPE(self)->tp_free(self);
+}
+
+static PyMethodDef methods[] = {
+    {"advance", (PyCFunction)advance, METH_VARARGS, NULL},
+    {"addresses", (PyCFunction)addresses, METH_NOARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static PyMemberDef members[] = {
+    {"residuals", T_PYSSIZET, offsetof(Stepper, residuals), 0, NULL},
+    {NULL, 0, 0, 0, NULL},
+};
+
+PyTypeObject StepperType = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "mol_stefan._native.Stepper",
+    .tp_basicsize = sizeof(Stepper),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_new = create,
+    .tp_dealloc = (destructor)destroy,
+    .tp_methods = methods,
+    .tp_members = members,
+};
