@@ -26,6 +26,6 @@ def need(name):
 
 def need_accelerator():
     """Return the extension module. Without it, skip the test, or fail where it is required."""
-    if os.environ.get("MOL_STEFAN_REQUIRE_ACCELERATOR"):
+    if os.environ.get("MOL_STEFAN_REQUIRE_ACCELERATOR") == "1":
         return importlib.import_module("mol_stefan._native")
     return pytest.importorskip("mol_stefan._native", reason="the accelerator was not built")

@@ -88,15 +88,20 @@ class Assembly:
         nodes = np.arange(*self.ranges[slot._replace(side=None)].indices(self.store_size))
         return nodes[1:-1] if slot.side is None else nodes[[-slot.side]]
 
-    def group_max(self, values: np.ndarray) -> np.ndarray:
-        """Return the greatest of `values` in each group, along the last axis."""
-        return np.maximum.reduceat(values.take(self._by_group, axis=-1), self._group_starts, axis=-1)
+    def group_sizes(self, values: np.ndarray) -> np.ndarray:
+        """Return the greatest magnitude of `values` in each group, along the last axis."""
+        return np.maximum.reduceat(np.abs(values.take(self._by_group, -1)), self._group_starts, -1)
 
-    def row_group_max(self, data: np.ndarray) -> np.ndarray:
-        """Return the greatest magnitude of a Jacobian's entries in each row and group of columns."""
-        table = np.zeros((self.size, len(self.groups)))
-        table.ravel()[self._cells] = np.maximum.reduceat(np.abs(data[self._by_cell]), self._cell_starts)
-        return table
+    def block_sizes(self, data: np.ndarray) -> np.ndarray:
+        """Return the greatest magnitude of a Jacobian's entries, by group of columns and by row."""
+        table = np.zeros(len(self.groups) * self.size)
+        table[self._cells] = np.maximum.reduceat(np.abs(data.take(self._by_cell)), self._cell_starts)
+        return table.reshape(-1, self.size)
+
+    @functools.cached_property
+    def entry_cells(self) -> np.ndarray:
+        """Where each entry of the Jacobian lies in a full matrix that is stored by columns."""
+        return self.entry_columns.astype(np.intp) * self.size + self.entry_rows
 
     def matrix(self, data: np.ndarray) -> sparse.csc_array:
         return sparse.csc_array((data, self.entry_rows.copy(), self._column_starts.copy()), shape=(self.size,) * 2)
@@ -133,7 +138,7 @@ class Assembly:
             block[first:, :first] = -np.array(outflow.coupling)
             basis[np.ix_(fields, np.array(own))] = block
             self.group[own] = self.group[fields]
-        self.basis = basis.tocsr()
+        self.basis, self.is_field = basis.tocsr(), self.group < len(self.nodes)
         self._by_group = np.argsort(self.group, kind="stable")
         self._group_starts = np.searchsorted(self.group[self._by_group], np.arange(len(self.groups)))
 
@@ -202,7 +207,7 @@ class Assembly:
         self.partial_is_rate = np.zeros(shape[1], bool)
         self.partial_is_rate[terms.row[in_rate]] = True
         self.is_semi_explicit = not self.algebraic[self.entry_rows[entries[in_rate]]].any()
-        cells = self.entry_rows.astype(np.int64) * len(self.groups) + self.group[self.entry_columns]
+        cells = self.group[self.entry_columns].astype(np.int64) * size + self.entry_rows
         self._by_cell = np.argsort(cells, kind="stable")
         self._cells, self._cell_starts = np.unique(cells[self._by_cell], return_index=True)
 

@@ -29,18 +29,12 @@ class Equations(ABC):
 
     def __init__(self, assembly: Assembly, maps: Sequence[NodeMap], fixed: Mapping[sp.Symbol, float]) -> None:
         self.assembly, self.maps, self.fixed = assembly, tuple(maps), fixed
-        size = assembly.size
-        self._store = store = np.zeros(assembly.store_size)
-        store[[assembly.fixed[symbol] for symbol in fixed]] = list(fixed.values())
-        self.weights = store[assembly.weights]
-        self.weights[:] = 1
-        self._y, self._yp, self._time = store[:size], store[size : 2 * size], assembly.time
         self._moving = [index for index, node_map in enumerate(maps) if node_map.moves]
+        self._store = store = _blank_store(assembly, tuple(None if m.moves else m for m in maps)).copy()
+        store[[assembly.fixed[symbol] for symbol in fixed]] = list(fixed.values())
+        self.weights, size = store[assembly.weights], assembly.size
+        self._y, self._yp, self._time = store[:size], store[size : 2 * size], assembly.time
         self._placed_at = -1.0
-        self._place([index for index in range(len(maps)) if index not in self._moving], 0.0)
-        for index, grid in enumerate(assembly.grids if assembly.model.structure.is_rough_in_space else ()):
-            store[assembly.ranges[Slot("cell", index)]] = np.gradient(grid._nodes)
-            store[assembly.ranges[Slot("room", index)]][3:-3] = 1
 
     @abstractmethod
     def combined(self, t: float, y: np.ndarray, yp: np.ndarray, shift: float) -> np.ndarray:
@@ -97,14 +91,28 @@ class Equations(ABC):
     def _update(self, t: float) -> None:
         self._store[self._time] = t
         if self._moving and t != self._placed_at:
-            self._place(self._moving, t)
+            for index in self._moving:
+                _place(self._store, self.assembly, index, self.maps[index], t)
             self._placed_at = t
 
-    def _place(self, regions: Sequence[int], t: float) -> None:
-        for index in regions:
-            geometry = self.maps[index].geometry(self.assembly.grids[index]._nodes, t)
-            for kind, values in zip(GEOMETRY, geometry, strict=True):
-                self._store[self.assembly.ranges[Slot(kind, index)]] = values
+
+def _place(store: np.ndarray, assembly: Assembly, region: int, node_map: NodeMap, t: float) -> None:
+    for kind, values in zip(GEOMETRY, node_map.geometry(assembly.grids[region]._nodes, t), strict=True):
+        store[assembly.ranges[Slot(kind, region)]] = values
+
+
+@functools.lru_cache(maxsize=12)
+def _blank_store(assembly: Assembly, maps: tuple[NodeMap | None, ...]) -> np.ndarray:
+    """A store with nothing in it but the grids. A map that moves is given as None."""
+    store = np.zeros(assembly.store_size)
+    store[assembly.weights] = 1
+    for index, (grid, node_map) in enumerate(zip(assembly.grids, maps, strict=True)):
+        if node_map:
+            _place(store, assembly, index, node_map, 0.0)
+        if assembly.model.structure.is_rough_in_space:
+            store[assembly.ranges[Slot("cell", index)]] = np.gradient(grid._nodes)
+            store[assembly.ranges[Slot("room", index)]][3:-3] = 1
+    return store
 
 
 @functools.lru_cache(maxsize=64)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import os
+from array import array
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -46,7 +47,7 @@ class Kernel:
         self.outputs = [_evaluable(sp.sympify(output)) for output in outputs]
         self.inputs = sorted(set().union(*(output.free_symbols for output in self.outputs)), key=lambda s: s.name)
         self.inputs = self.inputs or [T]  # SymEngine needs at least one.
-        self._time_column = self.inputs.index(T) if T in self.inputs else -1
+        self._time = next((symbol for symbol in self.inputs if symbol == T), None)
         self._machine: Any = _machine_code(self.inputs, self.outputs, hot) if compiled and self.outputs else None
         self._numpy = None if self._machine else _numpy_code(self.inputs, self.outputs)
 
@@ -69,11 +70,20 @@ class Kernel:
             return functools.partial(self._machine.unsafe_real, inputs.data, outputs.data)
         return functools.partial(self._machine.unsafe_eval, inputs, outputs, points)
 
+    def at(self, values: Mapping[sp.Symbol, float]) -> list[float]:
+        """Evaluate at one point. Time is zero unless it is given."""
+        if self._machine is None:
+            return self(values)[:, 0].tolist() if self.outputs else []
+        inputs = array("d", [values.get(T, 0.0) if symbol is self._time else values[symbol] for symbol in self.inputs])
+        outputs = array("d", bytes(8 * len(self.outputs)))
+        self._machine.unsafe_real(inputs, outputs)
+        return outputs.tolist()
+
     def __call__(self, values: Mapping[sp.Symbol, Any], points: int = 1) -> np.ndarray:
         """Evaluate into shape (outputs, points). Time is zero unless it is given."""
         inputs, outputs = np.empty((points, len(self.inputs))), np.empty((points, len(self.outputs)))
         for column, symbol in enumerate(self.inputs):
-            inputs[:, column] = values.get(T, 0.0) if column == self._time_column else values[symbol]
+            inputs[:, column] = values.get(T, 0.0) if symbol is self._time else values[symbol]
         if outputs.size:
             self.bind(inputs.ravel(), outputs.ravel())()
         return outputs.T

@@ -14,10 +14,19 @@ from .._problem.jets import Jet, T, X
 from .kernels import Kernel
 from .maps import FAR
 from .model import Model
+from .newton import least_step
 
 _SPREAD = np.array([0, 0.11, 0.29, 0.43, 0.61, 0.83, 1])
 _OUTWARD = np.logspace(-12, 12, 49)
 JUST_AFTER = 1e-300  # A condition switched on at t = 0 already holds.
+
+
+Selection = tuple[list[int], list[int]]
+"""Some of the conditions, and the unknowns that may move to meet them."""
+
+
+def _selection(rows: np.ndarray, columns: np.ndarray) -> Selection:
+    return np.flatnonzero(rows).tolist(), np.flatnonzero(columns).tolist()
 
 
 class OriginKernels:
@@ -43,9 +52,12 @@ class OriginKernels:
         self.conditions = kernel([term for row in rows for term in (row, *(row.diff(s) for s in self.symbols))])
         self.holds = np.array([[row.has(s) for s in self.symbols] for row in rows], bool).reshape(-1, len(self.symbols))
         self.has_rate = np.array([any(jet.dt for jet in words.within(row)) for row in rows], bool)
-        self.is_field = np.array([jet.side is not None for jet in self.unknowns], bool)
+        is_field = np.array([jet.side is not None for jet in self.unknowns], bool)
         self.is_geometric = np.array([jet.unknown in structure.couplings.geometric for jet in self.unknowns], bool)
         self.is_differential = np.array([jet in structure.couplings.differential for jet in self.unknowns], bool)
+        self.positions = np.flatnonzero(self.is_differential & ~is_field).tolist()
+        is_loose = ~self.is_geometric & ~self.is_differential
+        self.geometry = _selection(~self.has_rate & ~self.holds[:, is_loose].any(axis=1), self.is_geometric)
 
         self.profiles, self.coefficients = [], []
         for region in structure.regions:
@@ -56,9 +68,42 @@ class OriginKernels:
             self.coefficients.append(
                 kernel([f.equation.diff(words.symbol(f.unknown, *order)) for f in region.fields for order in orders])
             )
+        self.is_uniform = [X not in profile.inputs for profile in self.profiles]
 
 
 kernels_of = functools.lru_cache(maxsize=64)(OriginKernels)
+
+
+class _Limits:
+    """How the fields' limits are found, once it is known which regions start empty.
+
+    `ends` holds the two unknowns of each field, and `known` those that its data give. `copies` pairs an end that no
+    condition sets with the other end of its field.
+    """
+
+    def __init__(self, model: Model, thin: tuple[bool, ...]) -> None:
+        kernels, structure = kernels_of(model), model.structure
+        self.has_data = {
+            field.unknown: not is_thin and model.words.symbol(field.unknown) in structure.initial
+            for region, is_thin in zip(structure.regions, thin, strict=True)
+            for field in region.fields
+        }
+        fields = [field for region in structure.regions for field in region.fields]
+        self.ends = [[kernels.unknowns.index(Jet(field.unknown, side=side)) for side in (0, 1)] for field in fields]
+        known = np.zeros(len(kernels.unknowns), bool)
+        for field, pair in zip(fields, self.ends, strict=True):
+            known[pair] = field.evolves and self.has_data[field.unknown]
+        free = ~known & ~kernels.is_geometric & ~kernels.is_differential
+        plain = ~kernels.has_rate & kernels.holds[:, free | known].any(axis=1)
+        loose = free & ~kernels.holds[plain].any(axis=0)
+        self.known: list[bool] = known.tolist()
+        self.keeping_data = _selection(plain, free)
+        self.changing_data = _selection(plain, free | (known & ~kernels.is_differential))
+        self.copies = [(a, b) for pair in self.ends for a, b in (pair, pair[::-1]) if loose[a] and not loose[b]]
+        self.with_speeds = _selection(kernels.has_rate & kernels.holds[:, loose].any(axis=1), loose)
+
+
+_limits_of = functools.lru_cache(maxsize=64)(_Limits)
 
 
 class Origin:
@@ -72,22 +117,27 @@ class Origin:
         kernels, structure = self._kernels, model.structure
         self.values = dict.fromkeys(kernels.at_rest, 0.0)
         self.values.update((model.words.parameters[symbol], value) for symbol, value in parameters.items())
-        self.values.update(zip(kernels.given, kernels.scalars(self.values)[:, 0].tolist(), strict=True))
-        for symbol in kernels.given:
-            if not math.isfinite(self.values[symbol]):
+        for symbol, value in zip(kernels.given, kernels.scalars.at(self.values), strict=True):
+            if not math.isfinite(value):
                 raise ProblemError(f"the initial value of {model.words.jets[symbol].unknown} is not a finite number")
-        state = self._solve_geometry(np.array([self.values.get(symbol, 0.0) for symbol in kernels.symbols]))
-        self.ends = kernels.ends(self.values).reshape(-1, 2)
-        self.thin = []
-        for index, region in enumerate(structure.regions):
-            self.ends[index] = np.where(region.infinite, (-math.inf, math.inf), self.ends[index])
-            self.thin.append(structure.is_thin(index, *self.ends[index].tolist()))
+            self.values[symbol] = value
+        state = self._solve_geometry([self.values.get(symbol, 0.0) for symbol in kernels.symbols])
+        ends = kernels.ends.at(self.values)
+        self.ends = [
+            (-math.inf if region.infinite[0] else a, math.inf if region.infinite[1] else b)
+            for region, a, b in zip(structure.regions, ends[::2], ends[1::2], strict=True)
+        ]
+        self.thin = tuple(structure.is_thin(index, a, b) for index, (a, b) in enumerate(self.ends))
+        self._limits = _limits_of(model, self.thin)
         self.jumps: set[Jet] = set()
         self._solve_limits(state)
 
+    def is_uniform(self, region: int) -> bool:
+        """Whether no initial value in a region depends on position."""
+        return self._kernels.is_uniform[region]
+
     def has_data(self, field: Field) -> bool:
-        words = self.model.words
-        return not self.thin[words.home[field.unknown]] and words.symbol(field.unknown) in self.model.structure.initial
+        return self._limits.has_data[field.unknown]
 
     def limit(self, field: Field, side: int) -> float:
         return self.values[self.model.words.symbol(field.unknown, side=side)]
@@ -105,92 +155,87 @@ class Origin:
                 row[finite[-1] :] = row[finite[-1]]
         return values
 
-    def coefficients(self, region: int, x: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    def coefficients(self, region: int, x: np.ndarray, fields: list[list[float]]) -> np.ndarray:
         """Return the derivatives of each field's equation in its u, u_x, u_xx and u_t: shape (4, fields, points)."""
         closure = self.model.structure.regions[region]
         state = {self.model.words.symbol(f.unknown): row for f, row in zip(closure.fields, fields, strict=True)}
         partials = self._kernels.coefficients[region]({**self.values, **state, X: x, T: JUST_AFTER}, x.size)
         return partials.reshape(-1, 4, x.size).swapaxes(0, 1)
 
-    def _solve_geometry(self, state: np.ndarray) -> np.ndarray:
+    def _solve_geometry(self, state: list[float]) -> list[float]:
         kernels = self._kernels
-        rows = ~kernels.has_rate & ~kernels.holds[:, ~kernels.is_geometric & ~kernels.is_differential].any(axis=1)
-        unknown = kernels.is_geometric
-        unguessed = unknown & [symbol not in self.values for symbol in kernels.symbols]
+        unguessed = [k for k in kernels.geometry[1] if kernels.symbols[k] not in self.values]
         # With no guess for a position, another position is the likeliest to pick the root that is meant.
-        for guess in (*state[kernels.is_differential & ~kernels.is_field].tolist(), 0.0, 1.0):
-            state[unguessed] = guess
-            trial = state.copy()
-            if self._settle(trial, rows, unknown, 0.0):
-                self.values.update(zip(kernels.symbols, trial.tolist(), strict=True))
+        for guess in (*(state[k] for k in kernels.positions), 0.0, 1.0):
+            for k in unguessed:
+                state[k] = guess
+            if self._settle(trial := state.copy(), kernels.geometry, 0.0):
+                self.values.update(zip(kernels.symbols, trial, strict=True))
                 return trial
         scalars = ", ".join(map(str, self.model.structure.couplings.geometric))
         raise ProblemError(
             f"the conditions on {scalars} have no solution at t = 0 near the guess: give one in initial="
         )
 
-    def _glimpse(self, index: int) -> np.ndarray:
+    def _glimpse(self, index: int) -> list[list[float]]:
         """Return a region's data at its ends and at some points between, with zero where there are none."""
         region = self.model.structure.regions[index]
-        if self.thin[index] and not any(
-            self.model.words.symbol(f.unknown) in self.model.structure.initial for f in region.fields
-        ):
-            return np.zeros((len(region.fields), 2))
-        a, b = (min(max(end, -FAR), FAR) for end in self.ends[index].tolist())
-        x = a * (1 - _SPREAD) + b * _SPREAD
-        if any(region.infinite):  # Those points are all far out.
-            near = -_OUTWARD[::-1] + (0 if all(region.infinite) else b) if region.infinite[0] else a + _OUTWARD
-            x = np.concatenate([[a], near, [b]])
-        data = self.profile(index, x)
-        return np.where(np.isfinite(data), data, 0)
+        if self._kernels.is_uniform[index]:
+            rows = [[value] for value in self._kernels.profiles[index].at(self.values)]
+        else:
+            a, b = (min(max(end, -FAR), FAR) for end in self.ends[index])
+            x = a * (1 - _SPREAD) + b * _SPREAD
+            if any(region.infinite):  # Those points are all far out.
+                near = -_OUTWARD[::-1] + (0 if all(region.infinite) else b) if region.infinite[0] else a + _OUTWARD
+                x = np.concatenate([[a], near, [b]])
+            rows = self.profile(index, x).tolist()
+        return [[value if math.isfinite(value) else 0.0 for value in row] for row in rows]
 
-    def _solve_limits(self, state: np.ndarray) -> None:
+    def _solve_limits(self, state: list[float]) -> None:
         """Find the values that the conditions demand at the ends, changing given data only where they must."""
-        kernels, structure = self._kernels, self.model.structure
-        where = {jet: index for index, jet in enumerate(kernels.unknowns)}
-        known, ends, samples = np.zeros(state.size, bool), [], []
-        for index, region in enumerate(structure.regions):
-            for field, values in zip(region.fields, self._glimpse(index), strict=True):
-                ends.append([where[Jet(field.unknown, side=side)] for side in (0, 1)])
-                state[ends[-1]], known[ends[-1]] = values[[0, -1]], field.evolves and self.has_data(field)
-                samples.append(values)
+        kernels, limits = self._kernels, self._limits
+        samples = [row for index in range(len(self.ends)) for row in self._glimpse(index)]
+        for (left, right), values in zip(limits.ends, samples, strict=True):
+            state[left], state[right] = values[0], values[-1]
         given = state.copy()
-        free = ~known & ~kernels.is_geometric & ~kernels.is_differential
-        plain = ~kernels.has_rate & kernels.holds[:, free | known].any(axis=1)
-        if not self._settle(state, plain, free):
-            self._settle(state, plain, free | (known & ~kernels.is_differential))
-        loose = free & ~kernels.holds[plain].any(axis=0)
-        for pair in ends:
-            for one, other in (pair, pair[::-1]):
-                if loose[one] and not loose[other]:
-                    state[one] = state[other]
+        if not self._settle(state, limits.keeping_data):
+            self._settle(state, limits.changing_data)
+        for end, other in limits.copies:
+            state[end] = state[other]
         # A condition that holds a speed, such as kinetic undercooling, gives a guess for what is still open.
-        self._settle(state, kernels.has_rate & kernels.holds[:, loose].any(axis=1), loose)
-        for pair, values in zip(ends, samples, strict=True):
-            for end in pair:
-                # A mismatch that is lost in the data's own range, as of a constant given to six digits, is no jump.
-                gap = known[end] * abs(state[end] - given[end])
-                if gap and gap > 1e-5 * np.ptp(values) + 1e-13 * np.abs(values).max():
-                    self.jumps.add(kernels.unknowns[end])
-        self.values.update(zip(kernels.symbols, state.tolist(), strict=True))
+        self._settle(state, limits.with_speeds)
+        for pair, values in zip(limits.ends, samples, strict=True):
+            # A mismatch that is lost in the data's own range, as of a constant given to six digits, is no jump.
+            least = 1e-5 * (max(values) - min(values)) + 1e-13 * max(map(abs, values))
+            self.jumps.update(kernels.unknowns[k] for k in pair if limits.known[k] and abs(state[k] - given[k]) > least)
+        self.values.update(zip(kernels.symbols, state, strict=True))
 
-    def _settle(self, state: np.ndarray, rows: np.ndarray, columns: np.ndarray, t: float = JUST_AFTER) -> bool:
-        """Move `state[columns]` as little as will satisfy `rows`, by the Gauss-Newton method; say if that worked."""
-        kernels, start = self._kernels, state.copy()
-        for _ in range(100 if rows.any() else 0):
-            values = {**self.values, **dict(zip(kernels.symbols, state.tolist(), strict=True)), T: t}
-            table = kernels.conditions(values).reshape(rows.size, -1)[rows]
-            residual, matrix = table[:, 0], np.where(np.isfinite(table[:, 1:]), table[:, 1:], 0)
-            if not np.isfinite(residual).all():
+    def _settle(self, state: list[float], selection: Selection, t: float = JUST_AFTER) -> bool:
+        """Meet some conditions by the least move, with the Gauss-Newton method; say if that worked.
+
+        There are so few numbers that lists are quicker than arrays.
+        """
+        (rows, columns), kernels, start = selection, self._kernels, state.copy()
+        values, width = {**self.values, T: t}, 1 + len(state)
+
+        def holds(tolerance: float, least: float) -> bool:
+            sizes = (sum(abs(slope * value) for slope, value in zip(row, state, strict=True)) for row in matrix)
+            return all(abs(gap) <= tolerance * size + least for gap, size in zip(residual, sizes, strict=True))
+
+        for _ in range(100 if rows else 0):
+            values.update(zip(kernels.symbols, state, strict=True))
+            table = kernels.conditions.at(values)
+            residual = [table[row * width] for row in rows]
+            matrix = [[d if math.isfinite(d) else 0.0 for d in table[r * width + 1 : (r + 1) * width]] for r in rows]
+            if not all(map(math.isfinite, residual)):
                 break
-            if (np.abs(residual) <= 4e-16 * (np.abs(matrix) @ np.abs(state)) + 1e-100).all():
+            if holds(4e-16, 1e-100):
                 return True
-            size = np.abs(matrix[:, columns]).max(axis=1, initial=0)
-            size[size == 0] = math.inf
-            step = np.linalg.lstsq(matrix[:, columns] / size[:, None], residual / size, rcond=1e-14)[0]
-            state[columns] -= step
-            state[columns] *= np.abs(state[columns]) > 1e-14 * np.abs(step).max(initial=0)
-            if (np.abs(step) <= 1e-14 * np.abs(state[columns])).all() or not step.any():
-                return bool((np.abs(residual) <= 1e-12 * (np.abs(matrix) @ np.abs(state))).all())
+            step = least_step([[row[k] for k in columns] for row in matrix], residual)
+            noise = 1e-14 * max(map(abs, step), default=0.0)
+            for k, change in zip(columns, step, strict=True):
+                state[k] = 0.0 if abs(state[k] - change) <= noise else state[k] - change
+            if all(abs(change) <= 1e-14 * abs(state[k]) for k, change in zip(columns, step, strict=True)):
+                return holds(1e-12, 0.0)  # If not, it stays at the best compromise.
         state[:] = start
-        return not rows.any()
+        return not rows

@@ -26,26 +26,26 @@ class Placement:
         self._origin, self._index, self._grid = origin, index, grid
         self.has_rough_data = False
         self._region = region = origin.model.structure.regions[index]
-        a, b = origin.ends[index].tolist()
+        a, b = origin.ends[index]
         is_infinite = any(region.infinite)
         centre, length = self._extent() if is_infinite else (0.0, b - a)
         self._from: float = 0.0 if all(region.infinite) else b if region.infinite[0] else a
         self._width: float = 1.0 if is_infinite else b - a
 
         # Coefficients are sampled with the values at both ends, since either may make one of them vanish.
-        near = self._from + centre + (-1 if region.infinite[0] else 1) * length * np.array([0.01, 0.5])
-        limits = np.array([[origin.limit(field, side) for side in (0, 1)] for field in region.fields])
-        inside = limits if origin.thin[index] else origin.profile(index, np.sort(near))
-        samples = np.concatenate([limits, np.where(np.isfinite(inside), inside, limits)], axis=1)
-        with np.errstate(all="ignore"):
-            decay, drift, conduction, capacity = origin.coefficients(index, np.concatenate([near, near]), samples)
-            diffusivities = [d for d in _largest(conduction / capacity) if d]
-            self._check_direction(conduction * capacity)
-            self.diffusivity, self._fastest = min(diffusivities, default=0.0), max(diffusivities, default=0.0)
-            if is_infinite and not length and not diffusivities and not wave_speed:
-                natural = np.abs([conduction / drift, np.sqrt(np.abs(conduction / decay))])
-                length = float(natural[np.isfinite(natural) & (natural > 0)].min(initial=math.inf))
-                length = length if length < math.inf else 1.0
+        near = [self._from + centre + (-1 if region.infinite[0] else 1) * length * part for part in (0.01, 0.5)]
+        samples = [[origin.limit(field, side) for side in (0, 1)] for field in region.fields]
+        inside = samples if origin.thin[index] else origin.profile(index, np.array(sorted(near))).tolist()
+        for limits, values in zip(samples, inside, strict=True):
+            limits += [value if math.isfinite(value) else limit for value, limit in zip(values, limits, strict=True)]
+        decay, drift, conduction, capacity = origin.coefficients(index, np.array(near + near), samples)
+        diffusivities = [d for d in _largest(conduction / capacity) if d]
+        self._check_direction(conduction * capacity)
+        self.diffusivity, self._fastest = min(diffusivities, default=0.0), max(diffusivities, default=0.0)
+        if is_infinite and not length and not diffusivities and not wave_speed:
+            natural = np.abs([conduction / drift, np.sqrt(np.abs(conduction / decay))])
+            length = float(natural[np.isfinite(natural) & (natural > 0)].min(initial=math.inf))
+            length = length if length < math.inf else 1.0
 
         crossing = [length**2 / d for d in diffusivities] + ([length / wave_speed] if wave_speed else [])
         self.time = min(crossing, default=math.inf) if length and not origin.thin[index] else math.inf
@@ -70,9 +70,10 @@ class Placement:
             left, right = origin.limit(field, 0), origin.limit(field, 1)
             if not origin.has_data(field):
                 row[:] = left + (right - left) * eta
-            elif not np.isfinite(row[1:-1]).all():
-                raise ProblemError(f"the initial value of {field.unknown} is not finite all over {self._region.label}")
             elif not np.isfinite(row).all():  # Such as sin(r) / r at the centre.
+                if not np.isfinite(row[1:-1]).all():
+                    label = self._region.label
+                    raise ProblemError(f"the initial value of {field.unknown} is not finite all over {label}")
                 row[[0, -1]] = np.where(np.isfinite(row[[0, -1]]), row[[0, -1]], row[[1, -2]])
         return values
 
@@ -96,9 +97,9 @@ class Placement:
         def sample(eta: np.ndarray) -> np.ndarray:
             return origin.profile(self._index, self._from + self._width * self.map.geometry(eta, t)[0])
 
-        formulas = [initial[words.symbol(f.unknown)] if origin.has_data(f) else sp.S.Zero for f in self._region.fields]
-        if not any(formula.has(X) for formula in formulas):
+        if origin.is_uniform(self._index) or origin.thin[self._index]:
             return origin.profile(self._index, eta)
+        formulas = [initial[words.symbol(f.unknown)] if origin.has_data(f) else sp.S.Zero for f in self._region.fields]
         values = sample(eta)
         for row, (field, formula) in enumerate(zip(self._region.fields, formulas, strict=True)):
             # Nodes that start from a point sweep across the data, and smooth over what they have missed of it.
@@ -115,7 +116,7 @@ class Placement:
         return values
 
     def _check_direction(self, product: np.ndarray) -> None:
-        if len(self._region.fields) == 1 and (product > 0).all():
+        if len(self._region.fields) == 1 and all(value > 0 for value in product[0].tolist()):
             raise ProblemError(
                 f"the equation of {self._region.fields[0].unknown} has a negative diffusivity, so it has no stable"
                 " solution: check its signs and the parameters' values"
@@ -124,7 +125,7 @@ class Placement:
     def _extent(self) -> tuple[float, float]:
         """Return the middle of where the initial data of an infinite region vary, and the length of that stretch."""
         origin, region = self._origin, self._region
-        a, b = origin.ends[self._index].tolist()
+        a, b = origin.ends[self._index]
         start = 0.0 if all(region.infinite) else b if region.infinite[0] else a
         data = [
             origin.model.structure.initial[origin.model.words.symbol(f.unknown)]
@@ -171,4 +172,4 @@ def _cell_means(sample: Callable[[np.ndarray], np.ndarray], row: int) -> np.ndar
 
 def _largest(values: np.ndarray) -> list[float]:
     """The greatest finite magnitude in each row."""
-    return np.where(np.isfinite(values), np.abs(values), 0).max(axis=1).tolist()
+    return [max(filter(math.isfinite, map(abs, row)), default=0.0) for row in values.tolist()]

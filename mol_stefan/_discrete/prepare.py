@@ -10,7 +10,6 @@ from scipy.sparse.linalg import spsolve
 
 from .._errors import ProblemError, SolveError
 from .._problem import Problem
-from .._problem.jets import Jet
 from . import waves
 from .assembly import Assembly, assembly_of
 from .equations import Equations
@@ -21,8 +20,10 @@ from .native_equations import equations_of
 from .newton import NoSolution, Singular
 from .origin import Origin
 from .placement import Placement
+from .scalars import scalars_of
 from .scales import Scales, estimate_scales, travel_time
-from .start import SmallTime, Start, end_scalars, regular_start
+from .small_time import SmallTime
+from .start import Start, regular_start
 from .switches import switches_at_zero
 
 Begun = tuple[Equations, Start, np.ndarray]
@@ -99,7 +100,7 @@ def _begin(assembly: Assembly, origin: Origin, places: list[Placement], time: fl
 
 def _early_enough(assembly: Assembly, origin: Origin, places: list[Placement], t: float, fraction: float) -> Begun:
     """Return the small-time solution at `t`, or earlier if it is not yet in its first regime there."""
-    ends = [assembly.group[assembly.index[Jet(scalar)]] for scalar in end_scalars(assembly.model)]
+    ends = [scalar.group for scalar in scalars_of(assembly) if scalar.regions]
 
     def begun_at(t: float) -> Begun:
         equations, data = _at_rest(assembly, origin, places, t)
@@ -117,8 +118,8 @@ def _early_enough(assembly: Assembly, origin: Origin, places: list[Placement], t
     has_powers = any(origin.thin) and not any(any(place.map.layer) for place in places)
     for _ in range(5):
         equations, start, data = found
-        powers, natural = start.exponents[ends], travel_time(equations, origin, start, data)
-        is_slow = bool(((powers > 0.1) & (powers < 0.99)).any())
+        powers, natural = start.exponents.take(ends).tolist(), travel_time(equations, origin, start, data)
+        is_slow = any(0.1 < power < 0.99 for power in powers)
         is_late = start.t > 100 * fraction * natural
         is_mixed = has_powers and _impurity(powers) > (1 if is_slow else 10) * math.sqrt(fraction)
         # Growth slower than linear needs an infinite first speed, which some other term may yet forbid.
@@ -128,19 +129,19 @@ def _early_enough(assembly: Assembly, origin: Origin, places: list[Placement], t
             earlier = begun_at(fraction * natural if is_late else start.t * (1e-3 if is_mixed else 1e-6))
         except NoSolution:
             break
-        other = earlier[1].exponents[ends]
+        other = earlier[1].exponents.take(ends).tolist()
         # Round-off in a table also makes the powers impure, and more so at earlier times.
         is_noise = is_mixed and _impurity(other) > _impurity(powers) and not is_slow
-        is_better = not is_noise and (is_mixed or np.abs(other - powers).max() > 0.01)
+        is_better = not is_noise and (is_mixed or any(abs(a - b) > 0.01 for a, b in zip(other, powers, strict=True)))
         if not (is_late or is_better):
             break
         found = earlier
     return found
 
 
-def _impurity(powers: np.ndarray) -> float:
+def _impurity(powers: list[float]) -> float:
     """How far powers of time are from simple fractions."""
-    return float(np.abs(powers - np.round(12 * powers) / 12).max(initial=0))
+    return max((abs(math.remainder(power, 1 / 12)) for power in powers), default=0.0)
 
 
 def _refusal(failure: NoSolution, origin: Origin) -> Exception:
@@ -180,16 +181,16 @@ def _at_rest(assembly: Assembly, origin: Origin, places: list[Placement], t: flo
             y[anchor] = middle - reference
     if assembly.outflows:
         y = spsolve(assembly.basis.tocsc(), y)
-    narrowest = min((b - a for a, b in origin.ends.tolist()), default=0.0)
-    for scalar in words.scalars:
-        value = origin.values[words.symbol(scalar)]
+    narrowest = min((b - a for a, b in origin.ends), default=0.0)
+    for scalar in scalars_of(assembly):
+        value = origin.values[scalar.symbol]
         # A position needs no shift while it is no larger than the widths that are formed from it.
-        is_plain = scalar in end_scalars(model) and abs(value) <= 2 * narrowest < math.inf and not t
-        fixed[frame.references[scalar]] = 0.0 if is_plain else value
-        y[assembly.index[Jet(scalar)]] = value if is_plain else 0.0
-        if Jet(scalar, dt=1) in assembly.index:
-            y[assembly.index[Jet(scalar, dt=1)]] = origin.values.get(words.symbol(scalar, dt=1), 0.0)
-    fixed.update(zip(frame.increments.constants, model.constants(fixed)[:, 0].tolist(), strict=True))
+        is_plain = scalar.regions and abs(value) <= 2 * narrowest < math.inf and not t
+        fixed[frame.references[scalar.unknown]] = 0.0 if is_plain else value
+        y[scalar.place] = value if is_plain else 0.0
+        if scalar.speed is not None:
+            y[scalar.speed] = origin.values.get(words.symbol(scalar.unknown, dt=1), 0.0)
+    fixed.update(zip(frame.increments.constants, model.constants.at(fixed), strict=True))
     for outflow in assembly.outflows:
         fixed.update({frame.symbol("mix", key, outflow.side): weight for key, weight in outflow.mixes().items()})
     return equations_of(assembly, [place.map for place in places], fixed), y
@@ -198,6 +199,6 @@ def _at_rest(assembly: Assembly, origin: Origin, places: list[Placement], t: flo
 def _balance(equations: Equations, start: Start, scales: Scales) -> None:
     """Weight the equations to a common size, so that pivoting in an integrator does not depend on the user's units."""
     assembly = equations.assembly
-    table = assembly.row_group_max(equations.combined(start.t, start.y, start.yp, 1 / (start.t or scales.time)))
-    sizes = (table * np.minimum(scales.change, scales.first)).max(axis=1)
+    table = assembly.block_sizes(equations.combined(start.t, start.y, start.yp, 1 / (start.t or scales.time)))
+    sizes = np.maximum.reduce(table * np.minimum(scales.change, scales.first)[:, None])
     equations.weights[:] = np.exp2(-np.frexp(sizes)[1])

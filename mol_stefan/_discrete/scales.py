@@ -9,13 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._problem.jets import Jet, X
+from .._problem.jets import X
+from .._problem.structure import Structure
 from .assembly import Assembly
 from .equations import Equations
 from .newton import Newton, NoSolution
 from .origin import Origin
 from .placement import Placement
-from .start import Start, end_scalars, reference_floor, width_kernel
+from .scalars import scalars_of, width_kernel
+from .start import Start, reference_floor
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Scales:
         """
         derived, factors = self.absolute(assembly, rtol), leeway(assembly)
         own = np.where(np.isfinite(self.first)[assembly.group], np.minimum(atol, derived), atol)
-        own = np.where(assembly.group < len(assembly.nodes), np.maximum(atol, derived / factors), own)
+        own = np.where(assembly.is_field, np.maximum(atol, derived / factors), own)
         return np.where(factors > 10, np.maximum(derived, atol), own)
 
     def corrected(self, assembly: Assembly, ranges: np.ndarray) -> Scales | None:
@@ -69,18 +71,22 @@ def leeway(assembly: Assembly) -> np.ndarray:
     return factors
 
 
+@functools.lru_cache(maxsize=64)
+def _is_curved(structure: Structure) -> bool:
+    return any(field.equation.has(X) for region in structure.regions for field in region.fields)
+
+
 def travel_time(equations: Equations, origin: Origin, start: Start, data: np.ndarray) -> float:
     """Return when an end will have moved a good part of a length that the problem has, if it has one."""
-    assembly, times = equations.assembly, [math.inf]
-    structure = assembly.model.structure
-    widths = [b - a for a, b in origin.ends.tolist()]
-    narrowest = min((width for width, thin in zip(widths, origin.thin, strict=True) if not thin), default=math.inf)
-    is_curved = any(field.equation.has(X) for region in structure.regions for field in region.fields)
-    for scalar in assembly.model.words.scalars:
-        index, length = assembly.index[Jet(scalar)], abs(origin.values[assembly.model.words.symbol(scalar)])
-        if scalar in end_scalars(assembly.model):  # A position's own value is a length only if it is a radius.
-            length = narrowest if narrowest < math.inf else length * is_curved
-        travel, power = abs(start.y[index] - data[index]), start.exponents[assembly.group[index]]
+    narrowest = min(
+        (b - a for (a, b), thin in zip(origin.ends, origin.thin, strict=True) if not thin), default=math.inf
+    )
+    times = [math.inf]
+    for scalar in scalars_of(equations.assembly):
+        index, length = scalar.place, abs(origin.values[scalar.symbol])
+        if scalar.regions:  # A position's own value is a length only if it is a radius.
+            length = narrowest if narrowest < math.inf else length * _is_curved(origin.model.structure)
+        travel, power = abs(start.y[index] - data[index]), start.exponents[scalar.group]
         if length and travel and power > 0.05 and start.t:
             times.append(start.t * math.exp(min(math.log(0.3 * length / travel) / power, 200)))
         elif length and start.yp[index]:
@@ -99,41 +105,35 @@ def estimate_scales(
 ) -> Scales:
     """Take one linearised implicit step of the length `time`, and see how far everything goes."""
     assembly = equations.assembly
-    model, groups = assembly.model, assembly.groups
-    y, yp, active = start.y.copy(), np.zeros(data.size), np.ones(data.size, bool)
-    for scalar in end_scalars(model) if start.t else ():  # These grow too fast to linearise, but by a known power.
-        index = assembly.index[Jet(scalar)]
-        power = start.exponents[assembly.group[index]]
-        y[index] = data[index] + (y[index] - data[index]) * (time / start.t) ** power
-        yp[index] = power * (y[index] - data[index]) / time
-        speed = assembly.index.get(Jet(scalar, dt=1), index)
-        y[speed] = yp[index] if speed != index else y[index]
-        active[[index, speed]] = False
-    floor, reach = reference_floor(equations), np.abs(y)
-    noise = floor.copy()
+    model, scalars = assembly.model, scalars_of(assembly)
+    y, yp, active = start.y.copy(), np.zeros(data.size), ~np.zeros(data.size, bool)
+    for scalar in scalars:
+        if start.t and scalar.regions:  # These grow too fast to linearise, but by a known power.
+            index, power = scalar.place, start.exponents[scalar.group]
+            y[index] = data[index] + (y[index] - data[index]) * (time / start.t) ** power
+            yp[index], active[index] = power * (y[index] - data[index]) / time, False
+            if scalar.speed is not None:
+                y[scalar.speed], active[scalar.speed] = yp[index], False
+    noise, sizes = reference_floor(equations), assembly.group_sizes(y)
     try:
-        linear = Newton(equations, time, np.ones(y.size), np.full(y.size, 1 / time), floor, active).linearize(y, yp)
+        linear = Newton(equations, time, 1.0, 1 / time, noise, active).linearize(y, yp)
     except NoSolution:
         pass
     else:
-        later = np.array([0.13, 0.37, 0.71, 0.97]) * (end if end < math.inf else 10 * time)
+        later = [part * (end if end < math.inf else 10 * time) for part in (0.13, 0.37, 0.71, 0.97)]
         for t in (time, *(later if model.structure.is_forced else ())):
-            reach = np.fmax(reach, np.abs(y + linear.step(equations.residual(t, y, yp))))
+            sizes = np.fmax(sizes, assembly.group_sizes(y + linear.step(equations.residual(t, y, yp))))
         # A change is noise if it is too small to matter to any equation, or to be told from round-off.
-        sizes = assembly.group_max(reach)
-        noise = np.max([1e-6 * linear.natural(sizes), 1e7 * linear.round_off(sizes), floor], axis=0)
-    change, first = np.maximum(assembly.group_max(reach), noise), np.full(len(groups), math.inf)
+        noise = np.maximum(np.maximum(1e-6 * linear.natural(sizes), 1e7 * linear.round_off(sizes)), noise)
+    change, first = np.maximum(sizes, noise).tolist(), [math.inf] * noise.size
 
-    born = equations.probe(width_kernel(model))(start.t, start.y, start.yp)
-    for scalar in end_scalars(model):
-        index = assembly.index[Jet(scalar)]
-        group, travel = assembly.group[index], abs(start.y[index] - data[index])
+    born = equations.probe(width_kernel(model))(start.t, start.y, start.yp).tolist()
+    for number, scalar in enumerate(scalars):
+        group, travel = scalar.group, abs(start.y[scalar.place] - data[scalar.place])
         memory = 1e-4 ** (1 - min(max(start.exponents[group], 0.5), 1))  # Slow growth is slow to forget an error.
-        for region, (place, ends) in enumerate(zip(places, model.words.ends, strict=True)):
-            if not any(end.has(model.words.symbol(scalar)) for end in ends):
-                continue
+        for region in scalar.regions:
             # The scalar need not be a length, so go by how much it moves the end.
-            lever = abs(born[len(places) :].reshape(len(places), -1)[region, model.words.scalars.index(scalar)]) or 1.0
+            place, lever = places[region], abs(born[len(places) + region * len(scalars) + number]) or 1.0
             if origin.thin[region]:
                 first[group] = min(first[group], born[region] / lever * memory)
                 continue
@@ -142,9 +142,8 @@ def estimate_scales(
             change[group] = min(max(change[group], noise[group]), max(length, noise[group]))
             if place.map.is_singular and any(place.map.infinite) and travel > 1e-8 * place.length(start.t):
                 first[group] = min(first[group], travel * memory)
-    change[~(change > 0) | ~np.isfinite(change)] = 1.0
-    for group, jet in enumerate(groups):
-        if jet.dt:
-            moved = assembly.group[assembly.index[Jet(jet.unknown)]]
-            change[group] = max(change[moved] / time, abs(start.y[assembly.index[jet]]) * 1e-3)
-    return Scales(time, change, noise, first)
+    change = [value if 0 < value < math.inf else 1.0 for value in change]
+    for scalar in scalars:
+        if scalar.speed is not None:
+            change[assembly.group[scalar.speed]] = max(change[scalar.group] / time, abs(start.y[scalar.speed]) * 1e-3)
+    return Scales(time, np.array(change), noise, np.array(first))

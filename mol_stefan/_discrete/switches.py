@@ -48,7 +48,7 @@ def _forcing_kernel(model: Model) -> Kernel:
 def switches(origin: Origin, start: float, end: float, time: float) -> Iterator[tuple[float, float]]:
     """Yield a time just before and one just after each switch or narrow pulse, in order; `time` is a typical one."""
     kernel, forcing, fixed = _kernel(origin.model), _forcing_kernel(origin.model), origin.values
-    finite = [(a, b) for a, b in origin.ends.tolist() if math.isfinite(b - a)] if X in forcing.inputs else []
+    finite = [(a, b) for a, b in origin.ends if math.isfinite(b - a)] if X in forcing.inputs else []
     points = [a + (b - a) * part for a, b in finite for part in (0.1, 0.5, 0.9)] or [0.0]
     # With no end in sight, look ahead in windows that double.
     while (kernel.outputs or (forcing.outputs and end < math.inf)) and start < min(end, 1e20 * time):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -17,11 +16,13 @@ from scipy import sparse
 from .._errors import ProblemError, SolveError
 from .._problem import Problem
 from .._problem.jets import Jet
+from .._problem.statement import check_is_problem
 from .frame import Slot
 from .grids import Grid
 from .newton import Newton, NoSolution
 from .prepare import Prepared, prepare
-from .start import reference_floor, settle, width_kernel
+from .scalars import width_kernel
+from .start import reference_floor, settle
 
 Grids = Grid | Sequence[Grid]
 
@@ -155,13 +156,13 @@ class SemiDiscrete:
         assembly = self._assembly
         on_y = np.ones(assembly.size)
         on_y[[i for jet, i in assembly.index.items() if jet.side is None and not assembly.algebraic[i]]] = 0
-        newton = Newton(self._equations, middle[0], on_y, ~assembly.algebraic / step, reference_floor(self._equations))
-        shared = functools.cache(lambda: newton.linearize(*middle[1:]))
+        settings = on_y, ~assembly.algebraic / step, reference_floor(self._equations)
+        shared = functools.cache(lambda: Newton(self._equations, middle[0], *settings).linearize(*middle[1:]))
 
         def relax(t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
             trial = y.copy()
             try:
-                dataclasses.replace(newton, t=t).solve(trial, yp.copy(), 1e-9, shared())
+                Newton(self._equations, t, *settings).solve(trial, yp.copy(), 1e-9, shared())
             except NoSolution:
                 return y
             return trial
@@ -177,8 +178,6 @@ class SemiDiscrete:
 
 def grids_of(problem: Problem, grid: Grids) -> tuple[Grid, ...]:
     """Return one grid for each region."""
-    if not isinstance(problem, Problem):
-        raise ProblemError(f"the first argument must be a Problem, not {problem!r}")
     grids: tuple[Any, ...] = tuple(grid) if isinstance(grid, list | tuple) else (grid,) * max(len(problem.regions), 1)
     if not all(isinstance(each, Grid) for each in grids):
         raise ProblemError(
@@ -206,6 +205,7 @@ def discretize(problem: Problem, grid: Grids, *, until: float | None = None) -> 
     -------
     SemiDiscrete
     """
+    check_is_problem(problem)
     if until is not None and not (isinstance(until, Real) and until > 0):
         raise ProblemError(f"until must be a positive time, not {until!r}")
     grids, end = grids_of(problem, grid), math.inf if until is None else float(until)

@@ -28,7 +28,7 @@ def _kernel(model: Model, index: int) -> Kernel:
 def _matrix(origin: Origin, index: int, side: int) -> np.ndarray:
     model, region = origin.model, origin.model.structure.regions[index]
     state = {model.words.symbol(field.unknown): origin.limit(field, side) for field in region.fields}
-    values = {**origin.values, **state, X: np.clip(origin.ends[index, side], -FAR, FAR), T: JUST_AFTER}
+    values = {**origin.values, **state, X: np.clip(origin.ends[index][side], -FAR, FAR), T: JUST_AFTER}
     return np.nan_to_num(_kernel(model, index)(values).reshape(len(region.waves), -1))
 
 

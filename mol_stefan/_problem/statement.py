@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from sympy.utilities.lambdify import implemented_function
 
 from .._errors import ProblemError
+from .._text import quoted
 from .display import Displayed, equality
 from .jets import namesake
 from .structure import Content, Structure, analyse
@@ -288,3 +289,8 @@ def _implementations(tables: Mapping[Any, Any]) -> dict[UndefinedFunction, Undef
 
 def _implemented(functions: Mapping[UndefinedFunction, UndefinedFunction], written: sp.Basic) -> sp.Basic:
     return written.replace(lambda node: node.func in functions, lambda node: functions[node.func](*node.args))
+
+
+def check_is_problem(first_argument: object) -> None:
+    if not isinstance(first_argument, Problem):
+        raise ProblemError(f"the first argument must be a Problem, not {quoted(first_argument)}")

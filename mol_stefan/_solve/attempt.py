@@ -67,10 +67,9 @@ class Attempt:
             anchors = list(system._assembly.anchors.values())
             states[:, anchors] -= states[0, anchors]
         assembly = system._assembly
-        seen = assembly.group_max(np.abs(states).max(axis=0))
+        seen = assembly.group_sizes(np.maximum.reduce(np.abs(states)))
         # The noise was judged from a guess of the solution. A field far above its tolerance is real all the same.
-        is_field = np.arange(seen.size) < len(assembly.nodes)
-        is_real = is_field & (seen > -1e4 * assembly.group_max(-self.run.atol))
+        is_real = seen * assembly.group_sizes(assembly.is_field / self.run.atol) > 1e4
         return np.where(is_real, seen, np.maximum(seen, self.scales.noise))
 
     @functools.cached_property

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._discrete.system import Grids, grids_of
-from .._errors import ProblemError, ResolutionWarning
+from .._errors import ResolutionWarning
 from .._problem import Problem
+from .._problem.statement import check_is_problem
 from .._solution import Solution
 from ..integrators import Integrator
 from .attempt import attempt
@@ -75,8 +76,7 @@ def solve(
     ResolutionWarning
         If a given grid does not resolve the solution.
     """
-    if not isinstance(problem, Problem):
-        raise ProblemError(f"the first argument must be a Problem, not {problem!r}")
+    check_is_problem(problem)
     asked = request(problem.with_parameters(parameters), until, integrator, rtol, atol, t_eval, max_steps, timeout)
     with np.errstate(all="ignore"):
         if grid is None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from .._discrete.grids import Upwind
@@ -16,12 +18,12 @@ ROUGH_SETTLING = 5e-2  # The same where no node map follows the layer: inside a 
 
 def importance(attempt: Attempt, times: np.ndarray) -> np.ndarray:
     """Weigh times by how thick a layer born at the last fresh start has become, up to 1; leave out a singular end."""
-    starts = np.array([0, *attempt.run._trajectory.starts[1:]])
-    stretch = np.searchsorted(starts, times, side="right") - 1
-    lengths = np.minimum(np.diff(starts, append=attempt.end), attempt.system._prepared.crossing)
-    is_rough = (stretch > 0) | attempt.system._prepared.has_rough_data
-    settling = np.where(is_rough, ROUGH_SETTLING, SETTLING) * lengths[stretch]
-    weights = np.sqrt(np.minimum((times - starts[stretch]) / (settling + 1e-300), 1))
+    prepared, starts = attempt.system._prepared, [0, *attempt.run._trajectory.starts[1:]]
+    lengths = [min(b - a, prepared.crossing) for a, b in itertools.pairwise([*starts, attempt.end])]
+    settling = [(ROUGH_SETTLING if k or prepared.has_rough_data else SETTLING) * each for k, each in enumerate(lengths)]
+    table = np.array([starts, settling])
+    since, needed = table.take(table[0, 1:].searchsorted(times, "right"), 1)
+    weights = np.sqrt(np.minimum((times - since) / (needed + 1e-300), 1))
     if attempt.status in (Status.CLOSED, Status.FAILED):
         weights *= times < attempt.end * (1 - SETTLING)
     return weights
@@ -35,7 +37,7 @@ def profiles(attempt: Attempt, region: int) -> np.ndarray:
     result = []
     for field in assembly.model.structure.regions[region].fields:
         nodes, anchor = assembly.nodes[field.unknown], assembly.anchors[field.unknown]
-        values = states[:, nodes] * (nodes != anchor)
+        values = states.take(nodes, 1) * (nodes != anchor)
         result.append(values / _range(attempt, Jet(field.unknown)))
     return np.array(result)
 

@@ -167,7 +167,8 @@ class Run:
 
     def _restart(self, t0: float, y0: np.ndarray, yp0: np.ndarray, t_end: float, time_scale: float) -> None:
         self.t0, self.y0, self.yp0, self.t_end = t0, y0.copy(), yp0.copy(), t_end
-        speed = math.sqrt(np.mean((yp0 / (self.atol + self.rtol * np.abs(y0))) ** 2))
+        rates = yp0 / (self.atol + self.rtol * np.abs(y0))
+        speed = math.sqrt(rates.dot(rates) / rates.size)
         # An Euler step errs by about its length times the change in the rates, which is at worst the rates themselves.
         # In a small-time solution they change in the time t0.
         safe = 1 / (speed or 1e-300)
@@ -183,8 +184,8 @@ class Run:
         they get up to 30 times more room.
         """
         assembly = self.system._assembly
-        wanted = (self.rtol * assembly.group_max(np.abs(y)))[assembly.group] * (assembly.group < len(assembly.nodes))
-        if not self._atol_is_derived or not (is_stuck or (wanted > 10 * self.atol).any()):
+        wanted = (self.rtol * assembly.group_sizes(y)).take(assembly.group) * assembly.is_field
+        if not self._atol_is_derived or not (is_stuck or np.count_nonzero(wanted > 10 * self.atol)):
             return False
         wanted *= leeway(assembly)
         self.atol = np.maximum(self.atol, np.clip(3 * is_stuck * self.atol, wanted, 30 * wanted))

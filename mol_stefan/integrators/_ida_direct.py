@@ -88,7 +88,7 @@ def _filler(library: Any, matrix: int, assembly: Assembly) -> Callable[[np.ndarr
     size, rows, columns = assembly.size, assembly.entry_rows, assembly.entry_columns
     if assembly.is_dense:
         cells = array_at(library.SUNDenseMatrix_Data(matrix), size * size)
-        return functools.partial(cells.__setitem__, columns.astype(np.intp) * size + rows)
+        return functools.partial(cells.__setitem__, assembly.entry_cells)
     index, starts = sksundae._cy_common.INT_TYPE, np.searchsorted(columns, np.arange(size + 1))
 
     def fill(entries: np.ndarray) -> None:

@@ -112,10 +112,10 @@ def _drift(solution: Solution) -> tuple[float | None, float | None]:
     states = states[:: 1 + len(states) // _MOST_STATES]
     reported = np.array([y for _, y, _ in states])
     with np.errstate(all="ignore"):
-        gaps = assembly.group_max(np.abs(np.array([system.consistent(*state)[0] for state in states]) - reported))
-    sizes = assembly.group_max(np.abs(reported))
+        gaps = assembly.group_sizes(np.array([system.consistent(*state)[0] for state in states]) - reported)
+    sizes = assembly.group_sizes(reported)
     is_speed = np.array([bool(jet.dt) for jet in assembly.groups])
-    is_constrained = assembly.group_max(system.algebraic)
+    is_constrained = assembly.group_sizes(system.algebraic)
     # A speed may start from infinity, which would hide all later drift.
     mean = np.trapezoid(sizes, [state[0] for state in states], axis=0) / solution.t[-1]
     scales = np.where(is_speed, np.maximum(sizes, mean), sizes.max(axis=0))

@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 from .._errors import ProblemError
 from .._problem import At, Problem, Region
 from .._problem.display import equality
+from .._problem.statement import check_is_problem
 from .._problem.trace import expression
 from .._text import quoted
 
@@ -69,8 +70,7 @@ def manufacture(problem: Problem, exact: Mapping[sp.Expr, Any]) -> Problem:
 
 def explicit(problem: Problem, exact: Mapping[sp.Expr, Any]) -> dict[sp.Expr, sp.Expr]:
     """Check an exact solution, and return it without scalars on the right."""
-    if not isinstance(problem, Problem):
-        raise ProblemError(f"the first argument must be a Problem, not {quoted(problem)}")
+    check_is_problem(problem)
     unknowns = (*problem.fields, *problem.scalars)
     if not isinstance(exact, Mapping):
         raise ProblemError(f"exact must be a dict from unknowns to expressions, not {quoted(exact)}")
