@@ -105,14 +105,14 @@ def test_chosen_times_are_those_of_the_whole_run(driver):
 
 @pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])
 def test_an_error_while_the_nodes_move_comes_through(driver, error, monkeypatch, capfd):
-    geometry = NodeMap.geometry
+    reach = NodeMap.reach
 
-    def breaking(self, eta, time):
+    def breaking(self, time):
         if 1e-4 < time < 1e-3:
             raise error("from the nodes")
-        return geometry(self, eta, time)
+        return reach(self, time)
 
-    monkeypatch.setattr(NodeMap, "geometry", breaking)
+    monkeypatch.setattr(NodeMap, "reach", breaking)
     with pytest.raises(error, match="from the nodes"):
         studies.benchmark("two-phase-neumann").solve(grid=GRID)
     assert capfd.readouterr() == ("", "")

@@ -29,11 +29,11 @@ class Equations(ABC):
 
     def __init__(self, assembly: Assembly, maps: Sequence[NodeMap], fixed: Mapping[sp.Symbol, float]) -> None:
         self.assembly, self.maps, self.fixed = assembly, tuple(maps), fixed
-        self._moving = [index for index, node_map in enumerate(maps) if node_map.moves]
         self._store = store = _blank_store(assembly, tuple(None if m.moves else m for m in maps)).copy()
         store[[assembly.fixed[symbol] for symbol in fixed]] = list(fixed.values())
         self.weights, size = store[assembly.weights], assembly.size
         self._y, self._yp, self._time = store[:size], store[size : 2 * size], assembly.time
+        self._movers = [_mover(store, assembly, index, each) for index, each in enumerate(maps) if each.moves]
         self._placed_at = -1.0
 
     @abstractmethod
@@ -90,15 +90,15 @@ class Equations(ABC):
 
     def _update(self, t: float) -> None:
         self._store[self._time] = t
-        if self._moving and t != self._placed_at:
-            for index in self._moving:
-                _place(self._store, self.assembly, index, self.maps[index], t)
+        if self._movers and t != self._placed_at:
+            for move in self._movers:
+                move(t)
             self._placed_at = t
 
 
-def _place(store: np.ndarray, assembly: Assembly, region: int, node_map: NodeMap, t: float) -> None:
-    for kind, values in zip(GEOMETRY, node_map.geometry(assembly.grids[region]._nodes, t), strict=True):
-        store[assembly.ranges[Slot(kind, region)]] = values
+def _mover(store: np.ndarray, assembly: Assembly, region: int, node_map: NodeMap) -> Callable[[float], None]:
+    first, *_, last = (assembly.ranges[Slot(kind, region)] for kind in GEOMETRY)
+    return node_map.mover(assembly.grids[region]._nodes, store[first.start : last.stop].reshape(len(GEOMETRY), -1))
 
 
 @functools.lru_cache(maxsize=12)
@@ -108,7 +108,7 @@ def _blank_store(assembly: Assembly, maps: tuple[NodeMap | None, ...]) -> np.nda
     store[assembly.weights] = 1
     for index, (grid, node_map) in enumerate(zip(assembly.grids, maps, strict=True)):
         if node_map:
-            _place(store, assembly, index, node_map, 0.0)
+            _mover(store, assembly, index, node_map)(0.0)
         if assembly.model.structure.is_rough_in_space:
             store[assembly.ranges[Slot("cell", index)]] = np.gradient(grid._nodes)
             store[assembly.ranges[Slot("room", index)]][3:-3] = 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,26 +38,26 @@ class NodeMap:
         """Whether the nodes start from a point at t = 0."""
         return any(self.layer) or (any(self.infinite) and not self.length)
 
-    def geometry(self, eta: np.ndarray, t: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Return xi, d eta / d xi, its derivative in xi, and d eta / d t at constant xi."""
-        m, rest, slope, bend, drift = self._stretched(eta, t)
-        if not any(self.infinite):
-            return m, slope, bend, drift
-        length, growth = self.reach(t)
-        m, rest = np.maximum(m, 1 / FAR), np.maximum(rest, 1 / FAR)
-        if all(self.infinite):
-            z, dm = (m - rest) / (2 * m * rest), 2 * (m * rest) ** 2 / (m * m + rest * rest)
-            ddm = dm**3 * (m**-3 - rest**-3)
-        elif self.infinite[1]:
-            z, dm, ddm = np.where(eta > 0, m / rest, 0), rest**2, -2 * rest**3
-        else:
-            z, dm, ddm = np.where(eta < 1, -rest / m, 0), m**2, 2 * m**3
-        return (
-            self.centre + length * z,
-            slope * dm / length,
-            (bend * dm * dm + slope * ddm) / length**2,
-            drift - slope * dm * z * growth,
-        )
+    def geometry(self, eta: np.ndarray, t: float) -> np.ndarray:
+        """Return four rows: xi, d eta / d xi, its derivative in xi, and d eta / d t at constant xi."""
+        out = np.empty((4, *eta.shape))
+        self.mover(eta, out)(t)
+        return out
+
+    def mover(self, eta: np.ndarray, out: np.ndarray) -> Callable[[float], None]:
+        """Return a function that writes the `geometry` at a time to `out`."""
+        steady = None if any(self.layer) else self._at_unit_length(eta, 0.0)
+        xi, slope, bend, drift = out
+
+        def move(t: float) -> None:
+            unit = steady or self._at_unit_length(eta, t)
+            length, growth = self.reach(t) if any(self.infinite) else (1.0, 0.0)
+            xi[:] = self.centre + length * unit[0]
+            np.divide(unit[1], length, slope)
+            np.divide(unit[2], length * length, bend)
+            np.subtract(unit[3], growth * unit[1] * unit[0], drift)
+
+        return move
 
     def eta(self, xi: np.ndarray, t: float) -> np.ndarray:
         """Invert the map."""
@@ -76,6 +77,20 @@ class NodeMap:
         """Return the length that holds half of the nodes of an infinite region, and its relative rate of growth."""
         square = self.length**2 + self.spreading * t + (self.speed * t) ** 2
         return math.sqrt(square), (self.spreading / 2 + self.speed**2 * t) / square
+
+    def _at_unit_length(self, eta: np.ndarray, t: float) -> tuple[np.ndarray, ...]:
+        m, rest, slope, bend, drift = self._stretched(eta, t)
+        if not any(self.infinite):
+            return m, slope, bend, drift
+        m, rest = np.maximum(m, 1 / FAR), np.maximum(rest, 1 / FAR)
+        if all(self.infinite):
+            z, dm = (m - rest) / (2 * m * rest), 2 * (m * rest) ** 2 / (m * m + rest * rest)
+            ddm = dm**3 * (m**-3 - rest**-3)
+        elif self.infinite[1]:
+            z, dm, ddm = np.where(eta > 0, m / rest, 0), rest**2, -2 * rest**3
+        else:
+            z, dm, ddm = np.where(eta < 1, -rest / m, 0), m**2, 2 * m**3
+        return z, slope * dm, bend * dm * dm + slope * ddm, drift
 
     def _strengths(self, t: float) -> tuple[list[float], list[float]]:
         moving = [layer and layer / math.sqrt(t) for layer in self.layer]

@@ -28,7 +28,7 @@ class PythonEquations(Equations):
         self._is_whole = whole is not None and _is_folded(assembly)
 
     def in_place(self) -> Callable[[float, Any], None]:
-        if self._moving or not self._is_whole:
+        if self._movers or not self._is_whole:
             return super().in_place()
         store: Any = self._store.data
         time, run = self._time, self._run_residual

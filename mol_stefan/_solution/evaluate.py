@@ -207,7 +207,8 @@ class Evaluator:
         for symbol in kernel.inputs:
             slot = self._frame.slots.get(symbol)
             if slot and slot.side is None and slot.kind in GEOMETRY:
-                geometry = geometry or self.maps[region].geometry(eta, max(t, self.history.t0))
+                if geometry is None:
+                    geometry = self.maps[region].geometry(eta, max(t, self.history.t0))
                 values[symbol] = geometry[GEOMETRY.index(slot.kind)]
             elif slot and slot.side is None and slot.kind in NODAL:
                 nodal = self._field(slot.owner, t, slot.kind == "rate")

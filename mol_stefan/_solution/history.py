@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from .._discrete import polynomials
-from .._discrete.assembly import Assembly
+from .._discrete.assembly import SMALL, Assembly
 from .._discrete.frame import Slot
 from .._discrete.system import SemiDiscrete
 from .._errors import ProblemError
@@ -136,7 +136,7 @@ class LiveHistory(History):
     def __init__(self, system: SemiDiscrete, trajectory: Trajectory) -> None:
         self.t0, self._system, self._states = system.t0, system, trajectory.states
         self._ends = np.flatnonzero(trajectory.joined)
-        times = np.array([state[0] for state in self._states])
+        self._times = times = np.array([state[0] for state in self._states])
         self.spans = np.column_stack([times[self._ends - 1], times[self._ends]])
         self._known: dict[tuple[int, int], np.ndarray] = {}
         self._relaxer = functools.lru_cache(maxsize=2)(self._make_relaxer)
@@ -144,7 +144,7 @@ class LiveHistory(History):
         self._reading = reading = _reading(system._assembly)
         self._is_cubic, prepared = reading.is_cubic, system._prepared
         exponents = np.round(prepared.start.exponents * 12)[reading.groups] / 12
-        is_at_rest = np.isin(reading.regions, np.flatnonzero(np.logical_not(prepared.origin.thin)))
+        is_at_rest = ~np.array([*prepared.origin.thin, True])[reading.regions]
         self.powers = np.where(is_at_rest, 0, exponents) - reading.is_speed
         self.origin = np.where(reading.is_speed, 0, reading.matrix @ prepared.data)
 
@@ -178,11 +178,16 @@ class LiveHistory(History):
         if not self._is_cubic[columns].all():
             return super()._within(steps, times, columns, rates)
         used, matrix = _part(self._system._assembly, columns.astype(int).tobytes())
-        left, right = (self._gather(used, self._ends[steps] - back) for back in (1, 0))
+        numbers, ends = np.unique(self._ends[steps] - [[1], [0]], return_inverse=True)
+        t, y, yp = self._gather(used, numbers)
+        left, right = ((t[rows], y[rows], yp[rows]) for rows in ends.reshape(2, -1))
         values, slopes = hermite(left, right, times[:, None])
         return (matrix @ values.T).T, (matrix @ slopes.T).T
 
     def _gather(self, used: np.ndarray, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        states = [self._states[number] for number in numbers.tolist()]
-        y, yp = (np.array([state[part][used] for state in states]).reshape(len(states), used.size) for part in (1, 2))
-        return np.array([state[0] for state in states])[:, None], y, yp
+        states, size = [self._states[number] for number in numbers.tolist()], self._system.y0.size
+        if size <= SMALL:  # Whole rows are quicker to copy than parts.
+            y, yp = (np.array([state[k] for state in states]).reshape(-1, size)[:, used] for k in (1, 2))
+        else:
+            y, yp = (np.array([state[k][used] for state in states]).reshape(len(states), used.size) for k in (1, 2))
+        return self._times[numbers, None], y, yp

@@ -93,17 +93,16 @@ def difference(coarse: Attempt, fine: Attempt) -> tuple[float, float]:
         (grid, other), (node_map, other_map) = zip(
             *((a.system.grids[index], a.system._equations.maps[index]) for a in (coarse, fine)), strict=True
         )
-        inner = grid._nodes[:: 1 + grid.n // 200]
-        for row, t in enumerate(moments[1].tolist()):
+        every, moves = 1 + grid.n // 200, node_map != other_map and (node_map.moves or other_map.moves)
+        inner = grid._nodes[::every]
+        fields = [(values(0, f.unknown), values(1, f.unknown), _range(fine, Jet(f.unknown))) for f in region.fields]
+        rows = list(range(moments[1].size))
+        for together in [[row] for row in rows] if moves or not rows else [rows]:
+            t = float(moments[1][together[0]])
             eta = inner if node_map == other_map else other_map.eta(node_map.geometry(inner, t)[0], t).clip(0, 1)
-            for field in region.fields:
-                gap = np.abs(
-                    values(0, field.unknown)[row, :: 1 + grid.n // 200]
-                    - other._interpolate(values(1, field.unknown)[row], eta)
-                )
-                in_fields.append(
-                    (gap.mean() if isinstance(grid, Upwind) else gap.max()) / _range(fine, Jet(field.unknown))
-                )
+            for rough, better, size in fields:
+                gap = np.abs(rough[together, ::every] - other._interpolate(better[together], eta))
+                in_fields.append((gap.mean(axis=1) if isinstance(grid, Upwind) else gap).max() / size)
     return float(max(in_scalars)), float(max(in_fields))
 
 

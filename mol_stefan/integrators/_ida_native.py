@@ -51,7 +51,7 @@ class NativeIda(DirectIda):
             run._jacobians += 1
             fill(equations.combined(t, y, yp, shift))
 
-        move = equations._update if equations._moving else None
+        move = equations._update if equations._movers else None
         self._stepper = accelerator().Stepper(
             (*_addresses(self._library), *self._vectors),
             t0,
