@@ -11,6 +11,7 @@ from stefan import heat, one_phase, one_phase_lambda, s, slope, t, u, v, x, z
 
 import mol_stefan as ms
 from mol_stefan._discrete.increments import Increments
+from mol_stefan._discrete.gradient import gradient
 from mol_stefan._discrete.kernels import Kernel
 from mol_stefan._discrete.maps import NodeMap
 from mol_stefan._discrete.native_equations import NativeEquations
@@ -92,6 +93,17 @@ def test_the_accelerator_changes_nothing_but_round_off(name, grid, monkeypatch):
         lambda equations: equations.directed(*state, direction),
     ):
         assert call(native) == approx(call(plain), rel=1e-9, abs=1e-12 * np.abs(call(plain)).max())
+
+
+def test_the_gradient_is_that_of_sympy():
+    a, b, c = sp.symbols("a b c", positive=True)
+    inner = a * b + sp.sin(a * c)
+    expression = inner**c / (1 + inner) + a**b * sp.sqrt(b) * sp.Piecewise((a * inner, b > 1), (0, True)) + 2**a
+    found, point = gradient(expression, {b, a}), {a: 0.7, b: 1.3, c: 2.5}
+    assert list(found) == [a, b]
+    assert [float(each.subs(point)) for each in found.values()] == approx(
+        [float(expression.diff(symbol).subs(point)) for symbol in (a, b)], rel=1e-14
+    )
 
 
 def test_a_function_that_symengine_lacks_falls_back_to_numpy():

@@ -15,6 +15,7 @@ from .._problem.jets import Jet
 from .._problem.structure import Structure
 from .averaging import CELL, ROOM, averaged
 from .frame import NODAL, Frame
+from .gradient import gradient
 from .kernels import Kernel
 
 VARIABLE = {*NODAL, "shift", "speed", "advance"}  # "advance" is the entry of y' for a scalar.
@@ -25,11 +26,11 @@ class Block:
 
     def __init__(self, frame: Frame, residuals: Sequence[sp.Expr], plain: Sequence[sp.Expr], compiled: bool) -> None:
         """`plain` equals `residuals`, in a form that is quicker to differentiate."""
+        variables = {symbol for symbol, slot in frame.slots.items() if slot.kind in VARIABLE}
         partials = {
-            (row, symbol): expression.diff(symbol)
+            (row, symbol): partial
             for row, expression in enumerate(plain)
-            for symbol in sorted(expression.free_symbols, key=lambda s: s.name)
-            if symbol in frame.slots and frame.slots[symbol].kind in VARIABLE
+            for symbol, partial in gradient(expression, variables).items()
         }
         self.entries = list(partials)
         self.residual = Kernel(residuals, compiled, hot=True)
