@@ -34,12 +34,11 @@ def main():
     exponents = np.random.default_rng(0).uniform([-8, 0], [-6, 2], size=(count, 2))
     cases = [{"radius": radius, "superheat": superheat} for radius, superheat in 10**exponents]
     print(f"{count} cases on {platform.machine()} with {os.cpu_count()} cores, Python {platform.python_version()}")
-    (one, first), (two, second) = timed(cases, 1), timed(cases, 2)
-    print(f"two workers give {one / two:.2f} times the throughput of one")
-    gaps = np.abs(np.divide(second, first) - 1)
-    print(f"{np.count_nonzero(gaps)} melting times differ between the two sweeps, by at most {gaps.max():.0e}")
-    # Round-off can differ between processes, and with it the steps, so runs agree only to their own accuracy.
-    np.testing.assert_allclose(second, first, rtol=1e-7)
+    # In this order, a steady drift in the machine's speed falls on both sides alike.
+    times, answers = zip(*(timed(cases, workers) for workers in (1, 2, 2, 1)), strict=True)
+    print(f"two workers give {(times[0] + times[3]) / (times[1] + times[2]):.2f} times the throughput of one")
+    if any(each != answers[0] for each in answers):
+        sys.exit("the sweeps do not agree in every digit")
 
 
 if __name__ == "__main__":

@@ -10,8 +10,8 @@ from pytest import approx
 from stefan import heat, one_phase, one_phase_lambda, s, slope, t, u, v, x, z
 
 import mol_stefan as ms
-from mol_stefan._discrete.increments import Increments
 from mol_stefan._discrete.gradient import gradient
+from mol_stefan._discrete.increments import Increments
 from mol_stefan._discrete.kernels import Kernel
 from mol_stefan._discrete.maps import NodeMap
 from mol_stefan._discrete.native_equations import NativeEquations

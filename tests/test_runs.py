@@ -1,6 +1,9 @@
 """How runs end, what they report, and what a solution can evaluate."""
 
+import os
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -305,3 +308,16 @@ def test_evaluation_outlives_the_caches(solution):
     again = ms.solve(one_phase(), 1)
     assert again(u, t=1, x=0) == approx(1)
     assert again(s.diff(t), t=1) == solution(s.diff(t), t=1) == speed == approx(LAM, rel=1e-6)
+
+
+def test_every_process_gives_the_same_digits():
+    """The seeds are ones that shuffle the terms of the particle's conditions, if anything goes by Python's hashes."""
+    script = """
+import mol_stefan as ms
+print(ms.models.Particle().solve(0.5, grid=ms.Chebyshev(24)).solution.t.tolist())
+"""
+    printed = {
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})
+        for seed in ("1", "10", "26")
+    }
+    assert len(printed) == 1

@@ -118,7 +118,7 @@ def unrolled(
     entries |= {k: symengine.Add(*(weight * store[j] for j, weight in terms.items())) for k, terms in sums.items()}
     for kernel, points in zip(kernels, places, strict=True):
         inputs = [symengine.sympify(symbol) for symbol in kernel.inputs]
-        converted = [_with_branches(symengine.sympify(output)) for output in kernel.outputs]
+        converted = list(map(_converted, kernel.outputs))
         for point in points.tolist():
             renamed = {symbol: entries[index] for symbol, index in zip(inputs, point, strict=True)}
             outputs += [output.xreplace(renamed) for output in converted]
@@ -128,10 +128,15 @@ def unrolled(
 def _machine_code(inputs: Sequence[Any], outputs: Sequence[Any], hot: bool) -> Any:
     """Return SymEngine's compiled function, or None where it lacks a function or LLVM itself."""
     try:
-        converted = [_with_branches(symengine.sympify(output)) for output in outputs]
+        converted = [_converted(output) if isinstance(output, sp.Basic) else output for output in outputs]
         return symengine.Lambdify(list(inputs), converted, backend="llvm", cse=True, opt_level=2 if hot else 0)
     except (RuntimeError, ValueError, TypeError, NotImplementedError, symengine.SympifyError):
         return None
+
+
+def _converted(expression: sp.Expr) -> Any:
+    # SymEngine orders terms by their hashes. That of a Python class differs between processes, and so would round-off.
+    return _with_branches(symengine.sympify(expression.replace(Below, sp.Function(Below.__name__))))
 
 
 def _with_branches(expression: Any) -> Any:
