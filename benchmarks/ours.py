@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -51,6 +52,20 @@ def tuned(solve: Solve, n: int, rtol: float, integrator: str = "ida") -> Callabl
     # As the peers solve for r T, so a user would draw the liquid's nodes toward the front, where T goes as 1 / r.
     grid = [ms.Chebyshev(max(n - 4, 3)), ms.Chebyshev(n, cluster=(8, 1))] if solve is sphere else ms.Chebyshev(n)
     return lambda: solve(grid=grid, rtol=rtol, integrator=integrator, max_steps=10_000)[0]
+
+
+def unaccelerated(solve: Solve, n: int, rtol: float) -> Callable[[], float]:
+    """As it runs where it was installed without a C compiler."""
+    run = tuned(solve, n, rtol)
+
+    def without() -> float:
+        os.environ["MOL_STEFAN_KERNELS"] = "unaccelerated"
+        try:
+            return run()
+        finally:
+            del os.environ["MOL_STEFAN_KERNELS"]
+
+    return without
 
 
 def untuned(solve: Solve) -> Callable[[], float]:

@@ -17,6 +17,7 @@ from search import Build, best
 from semi_implicit import Scheme
 
 import mol_stefan as ms
+from mol_stefan._discrete.native_equations import is_accelerated
 
 TARGETS = (1e-6, 1e-9)
 ROUNDS = 25
@@ -68,6 +69,7 @@ def entries(case: Case, target: float) -> list[Entry]:
     methods = {name: partial(peers.scipy, case.model, method=name) for name in ("LSODA", "Radau", "BDF")}
     rows = [
         searched("mol-stefan", {"ida": partial(ours.tuned, case.solve)}, case, target)[0],
+        searched("mol-stefan, no accelerator", {"ida": partial(ours.unaccelerated, case.solve)}, case, target)[0],
         searched("mol-stefan, best other integrator", integrators, case, target)[0],
     ]
     if abs(case.solve()[0] / case.reference - 1) <= target:
@@ -96,6 +98,10 @@ def compare(case: Case, target: float, scheme: Scheme) -> None:
 def main() -> None:
     if not find_spec("casadi"):
         raise SystemExit("this benchmark needs CasADi: install it with `pip install '.[bench]'`")
+    if not is_accelerated():
+        raise SystemExit(
+            "this benchmark needs the accelerator: install with a C compiler, and unset MOL_STEFAN_KERNELS"
+        )
     begin("casadi")
     warnings.simplefilter("ignore")  # The search tries grids and tolerances that are far too coarse.
     cases = [

@@ -1,4 +1,4 @@
-"""The main job, warm and cold, with compiled and with NumPy kernels: python benchmarks/startup.py"""
+"""The main job, warm and cold, with each kind of kernel: python benchmarks/startup.py"""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import math
 
 from measure import begin, duration, fresh, least_times, print_table, python
 
-KERNELS = {"compiled": "compiled", "NumPy": "numpy"}
+KERNELS = {"`melt`": "", "`melt`, no accelerator": "unaccelerated", "`melt`, NumPy kernels": "numpy"}
 ROUNDS = 5
 
 
@@ -31,9 +31,9 @@ def main() -> None:
     for name, kernels in KERNELS.items():
         output, *costs = cold("melt", "--json", MOL_STEFAN_KERNELS=kernels)
         answers.append(json.loads(output)["melting_time"])
-        rows.append([f"`melt`, {name} kernels", duration(fresh(warm, MOL_STEFAN_KERNELS=kernels).output), *costs])
-    if not math.isclose(*answers, rel_tol=1e-6):
-        raise SystemExit(f"the two kinds of kernel disagree on the melting time: {answers}")
+        rows.append([name, duration(fresh(warm, MOL_STEFAN_KERNELS=kernels).output), *costs])
+    if not math.isclose(min(answers), max(answers), rel_tol=1e-6):
+        raise SystemExit(f"the kinds of kernel disagree on the melting time: {answers}")
     rows.append(["`--help`", "", *cold("--help")[1:]])
     print_table(["job", "warm solve", "cold command", "peak memory"], rows)
 

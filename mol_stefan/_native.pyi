@@ -39,14 +39,15 @@ class Stepper:
         ida: tuple[int, int, int, int],
         t0: float,
         equations: tuple[np.ndarray, int, Program, Callable[[float], None] | None],
-        jacobian: Callable[[float, float], None],
+        jacobian: Callable[[float], None],
         events: tuple[Program, np.ndarray, array[float], array[float], array[float]],
         /,
     ) -> None:
         """`ida` holds the addresses of IDASolve, N_VGetArrayPointer, y and y'.
 
-        `equations` is the store, the place of the time, the residual, and what moves the nodes if they move. `events`
-        is the program of their values, its work array, and their signs, offsets and memories.
+        `equations` is the store, the place of the time, the residual, and what moves the nodes if they move.
+        `jacobian` takes IDA's shift and fills its matrix. `events` is the program of their values, its work array, and
+        their signs, offsets and memories.
         """
 
     def addresses(self) -> tuple[int, int, int]:

@@ -81,6 +81,8 @@ def _fold(text: str) -> str:
 
 
 def _from_number(value: Any, name: str) -> float:
+    if type(value) is float:
+        return value
     wrong = ProblemError(f"{name} must be one real number, not {quoted(value)}")
     kind, axes = getattr(getattr(value, "dtype", None), "kind", "f"), getattr(value, "ndim", 0)
     # An Astropy quantity would turn into a float without its unit.

@@ -45,7 +45,7 @@ static int residual(double t, void *y, void *yp, void *out, Stepper *self) {
 
 static int jacobian(double t, double shift, void *y, void *yp, void *out, void *matrix, Stepper *self, void *spare1,
                     void *spare2, void *spare3) {
-    PyObject *result = PyObject_CallFunction(self->jacobian, "dd", t, shift);
+    PyObject *result = PyObject_CallFunction(self->jacobian, "d", shift);
     Py_XDECREF(result);
     return result ? 0 : -1;
 }

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @functools.cache
-def _module() -> Any:
+def extension() -> Any:
     try:
         from .. import _native
     except ImportError:  # It was installed without a C compiler.
@@ -29,13 +29,13 @@ def _module() -> Any:
     return _native
 
 
-def accelerator() -> Any:
-    """Return the extension module, or None if it was not built or MOL_STEFAN_KERNELS turns it off."""
-    return None if os.environ.get("MOL_STEFAN_KERNELS", "").lower() in ("numpy", "unaccelerated") else _module()
+def is_accelerated() -> bool:
+    """Whether the extension module was built, and MOL_STEFAN_KERNELS does not turn it off."""
+    return bool(extension()) and os.environ.get("MOL_STEFAN_KERNELS", "").lower() not in ("numpy", "unaccelerated")
 
 
 def equations_of(assembly: Assembly, maps: Sequence[NodeMap], fixed: Mapping[sp.Symbol, float]) -> Equations:
-    is_native = assembly.model.is_compiled and accelerator()
+    is_native = assembly.model.is_compiled and is_accelerated()
     return (NativeEquations if is_native else PythonEquations)(assembly, maps, fixed)
 
 
@@ -50,10 +50,20 @@ class NativeEquations(Equations):
 
     def combined(self, t: float, y: np.ndarray, yp: np.ndarray, shift: float) -> np.ndarray:
         self._load(t, y, yp)
-        return self._along(1.0, shift, self.programs.jacobian)
+        return self.combined_in_place(shift).copy()
+
+    def combined_in_place(self, shift: float) -> np.ndarray:
+        """Return `combined` for whatever the store holds, in an array that is reused."""
+        self._on_y.fill(1.0)
+        self._on_yp.fill(shift)
+        self.programs.jacobian.run(self._store, self._work)
+        return self._entries
 
     def separate(self, t: float, y: np.ndarray, yp: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.combined(t, y, yp, 0.0), self._along(0.0, 1.0, self.programs.entries)
+        in_y = self.combined(t, y, yp, 0.0)
+        self._on_y[:], self._on_yp[:] = 0, 1
+        self.programs.entries.run(self._store, self._work)
+        return in_y, self._entries.copy()
 
     def directed(self, t: float, y: np.ndarray, yp: np.ndarray, direction: np.ndarray) -> np.ndarray:
         self._load(t, y, yp)
@@ -65,12 +75,6 @@ class NativeEquations(Equations):
         if kernel.outputs and not kernel.is_compiled:
             return self._plain_probe(kernel, extra or {})
         return NativeProbe(self, kernel, extra or {})
-
-    def _along(self, on_y: float, on_yp: float, program: Program) -> np.ndarray:
-        self._on_y.fill(on_y)
-        self._on_yp.fill(on_yp)
-        program.run(self._store, self._work)
-        return self._entries.copy()
 
     def _plain_probe(self, kernel: Kernel, extra: Mapping[sp.Symbol, float]) -> Probe:
         """For a relation or a width with a function that SymEngine lacks."""
@@ -115,7 +119,7 @@ def _programs(assembly: Assembly) -> Programs:
     _add_kernels(residual, [block.residual for block in blocks], assembly.residual_inputs, work)
 
     work_size = 2 * size + sum(scatter.shape)
-    jacobian, entries = _with_functions(assembly, work_size), _module().Program(work, work_size)
+    jacobian, entries = _with_functions(assembly, work_size), extension().Program(work, work_size)
     _add_kernels(jacobian, [block.partials for block in blocks], assembly.partial_inputs, work + 2 * size)
     columns = np.repeat(assembly.entry_columns, np.diff(scatter.indptr))
     variables = _integers(columns + size * assembly.partial_is_rate[scatter.indices])
@@ -128,7 +132,7 @@ def _programs(assembly: Assembly) -> Programs:
 @functools.lru_cache(maxsize=64)
 def _probe_program(assembly: Assembly, kernel: Kernel, extra: tuple[sp.Symbol, ...]) -> Program:
     places, work, outputs = probe_places(assembly, kernel).copy(), assembly.store_size, len(kernel.outputs)
-    program = _module().Program(work, outputs + len(extra))
+    program = extension().Program(work, outputs + len(extra))
     for place in places[(places >= assembly.linear.start) & (places < assembly.linear.stop)].tolist():
         row = assembly.functions[[place - assembly.linear.start]]
         program.add_product(_integers(row.indptr), _integers(row.indices), row.data, 0, place)
@@ -139,7 +143,7 @@ def _probe_program(assembly: Assembly, kernel: Kernel, extra: tuple[sp.Symbol, .
 
 def _with_functions(assembly: Assembly, work_size: int) -> Program:
     """Begin a program with the linear functions of (y, y')."""
-    program, matrix = _module().Program(assembly.store_size, work_size), assembly.functions
+    program, matrix = extension().Program(assembly.store_size, work_size), assembly.functions
     program.add_product(_integers(matrix.indptr), _integers(matrix.indices), matrix.data, 0, assembly.linear.start)
     return program
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from scipy import sparse
 
 from .._discrete.frame import GEOMETRY, NODAL, Frame, Slot
 from .._discrete.grids import Chebyshev, Grid
@@ -73,7 +74,8 @@ def _formula(frame: Frame, written: sp.Expr) -> Formula:
     return Formula(kernel, min(regions, default=None), bool(inside) or translated.has(X), integrals, at_zero)
 
 
-def layout(structure: Structure, grids: Sequence[Grid]) -> dict[Jet, np.ndarray]:
+@functools.lru_cache(maxsize=12)
+def layout(structure: Structure, grids: tuple[Grid, ...]) -> Mapping[Jet, np.ndarray]:
     """Return which entries of a state belong to each scalar, speed and field."""
     sizes = {Jet(scalar): 1 for scalar in structure.words.scalars} | {
         Jet(s, dt=1): 1 for s in structure.couplings.rated
@@ -90,7 +92,7 @@ class Evaluator:
     def __init__(
         self,
         problem: Problem,
-        grids: Sequence[Grid],
+        grids: tuple[Grid, ...],
         maps: Sequence[NodeMap],
         references: Mapping[sp.Expr, float],
         history: History,
@@ -100,9 +102,12 @@ class Evaluator:
         self._frame, constants, self._spans = _frame(structure)
         self._fixed = {structure.words.parameters[symbol]: value for symbol, value in problem.parameters.items()}
         self._fixed |= {self._frame.references[unknown]: value for unknown, value in references.items()}
-        self._fixed |= dict(zip(self._frame.increments.constants, constants(self._fixed)[:, 0].tolist(), strict=True))
+        self._fixed |= dict(zip(self._frame.increments.constants, constants.at(self._fixed), strict=True))
         self._columns = layout(structure, grids)
-        self._derivatives = functools.cache(lambda region: grids[region]._derivatives())
+
+    @functools.cached_property
+    def _derivatives(self) -> list[tuple[sparse.csr_array, sparse.csr_array]]:
+        return [grid._derivatives() for grid in self.grids]
 
     def formula(self, written: sp.Expr) -> Formula:
         return _formula(self._frame, written)
@@ -194,7 +199,7 @@ class Evaluator:
         columns = self._columns[Jet(slot.owner)]
         if slot.kind in ("value", "rate"):
             return self.history.at(times, columns[[-side]], slot.kind == "rate")[slot.kind == "rate"][:, 0]
-        stencil = self._derivatives(self._structure.words.home[slot.owner])[slot.kind == "second"][[-side]]
+        stencil = self._derivatives[self._structure.words.home[slot.owner]][slot.kind == "second"][[-side]]
         nodal = self.history.at(times, columns[stencil.indices], rates=False)[0]
         return (nodal - nodal[:, :1]) @ stencil.data
 
@@ -213,7 +218,7 @@ class Evaluator:
             elif slot and slot.side is None and slot.kind in NODAL:
                 nodal = self._field(slot.owner, t, slot.kind == "rate")
                 if slot.kind in ("first", "second"):
-                    nodal = self._derivatives(region)[slot.kind == "second"] @ (nodal - nodal[grid.n // 2])
+                    nodal = self._derivatives[region][slot.kind == "second"] @ (nodal - nodal[grid.n // 2])
                 values[symbol] = grid._interpolate(nodal, eta)
         return values
 

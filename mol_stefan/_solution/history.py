@@ -135,17 +135,14 @@ class LiveHistory(History):
 
     def __init__(self, system: SemiDiscrete, trajectory: Trajectory) -> None:
         self.t0, self._system, self._states = system.t0, system, trajectory.states
-        self._ends = np.flatnonzero(trajectory.joined)
+        self._ends = np.array(trajectory.joined).nonzero()[0]
         self._times = times = np.array([state[0] for state in self._states])
-        self.spans = np.column_stack([times[self._ends - 1], times[self._ends]])
+        self.spans = np.array([times[self._ends - 1], times[self._ends]]).T.copy()
         self._known: dict[tuple[int, int], np.ndarray] = {}
-        self._relaxer = functools.lru_cache(maxsize=2)(self._make_relaxer)
-
         self._reading = reading = _reading(system._assembly)
         self._is_cubic, prepared = reading.is_cubic, system._prepared
-        exponents = np.round(prepared.start.exponents * 12)[reading.groups] / 12
-        is_at_rest = ~np.array([*prepared.origin.thin, True])[reading.regions]
-        self.powers = np.where(is_at_rest, 0, exponents) - reading.is_speed
+        exponents = np.rint(prepared.start.exponents * 12)[reading.groups] / 12
+        self.powers = exponents * np.array([*prepared.origin.thin, True])[reading.regions] - reading.is_speed
         self.origin = np.where(reading.is_speed, 0, reading.matrix @ prepared.data)
 
     def point(self, step: int, k: int) -> np.ndarray:
@@ -161,6 +158,10 @@ class LiveHistory(History):
                 self._known.clear()
             self._known[key] = self._reading.matrix @ self._relaxer(end)(*state)
         return self._known[key]
+
+    @functools.cached_property
+    def _relaxer(self) -> Callable[[int], Callable[..., np.ndarray]]:
+        return functools.lru_cache(maxsize=2)(self._make_relaxer)
 
     def _make_relaxer(self, end: int) -> Callable[..., np.ndarray]:
         left, right = self._states[end - 1 : end + 1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
+import sympy as sp
 
 from .._discrete.grids import Upwind
 from .._problem.jets import Jet
@@ -38,7 +39,7 @@ def profiles(attempt: Attempt, region: int) -> np.ndarray:
     for field in assembly.model.structure.regions[region].fields:
         nodes, anchor = assembly.nodes[field.unknown], assembly.anchors[field.unknown]
         values = states.take(nodes, 1) * (nodes != anchor)
-        result.append(values / _range(attempt, Jet(field.unknown)))
+        result.append(values / _range(attempt, field.unknown))
     return np.array(result)
 
 
@@ -88,14 +89,14 @@ def difference(coarse: Attempt, fine: Attempt) -> tuple[float, float]:
 
     in_scalars, in_fields = [abs(coarse.end - fine.end) / end], [0.0]
     for scalar in structure.words.scalars:
-        in_scalars.append(np.abs(values(0, scalar) - values(1, scalar)).max(initial=0) / _range(fine, Jet(scalar)))
+        in_scalars.append(np.abs(values(0, scalar) - values(1, scalar)).max(initial=0) / _range(fine, scalar))
     for index, region in enumerate(structure.regions):
         (grid, other), (node_map, other_map) = zip(
             *((a.system.grids[index], a.system._equations.maps[index]) for a in (coarse, fine)), strict=True
         )
         every, moves = 1 + grid.n // 200, node_map != other_map and (node_map.moves or other_map.moves)
         inner = grid._nodes[::every]
-        fields = [(values(0, f.unknown), values(1, f.unknown), _range(fine, Jet(f.unknown))) for f in region.fields]
+        fields = [(values(0, f.unknown), values(1, f.unknown), _range(fine, f.unknown)) for f in region.fields]
         rows = list(range(moments[1].size))
         for together in [[row] for row in rows] if moves or not rows else [rows]:
             t = float(moments[1][together[0]])
@@ -106,5 +107,7 @@ def difference(coarse: Attempt, fine: Attempt) -> tuple[float, float]:
     return float(max(in_scalars)), float(max(in_fields))
 
 
-def _range(attempt: Attempt, jet: Jet) -> float:
-    return float(attempt.ranges[attempt.system._assembly.groups.index(jet)]) or 1.0
+def _range(attempt: Attempt, unknown: sp.Expr) -> float:
+    assembly = attempt.system._assembly
+    place = assembly.anchors[unknown] if unknown in assembly.anchors else assembly.index[Jet(unknown)]
+    return float(attempt.ranges[assembly.group[place]]) or 1.0

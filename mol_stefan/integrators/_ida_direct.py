@@ -33,7 +33,7 @@ _FAILURES = {
 # The result's type, then those of the arguments: pointer, integer, index, real, or nothing.
 _SIGNATURES = {
     "i ip": "SUNContext_Create",
-    "i p": "SUNContext_ClearErrHandlers SUNContext_Free SUNLinSolFree",
+    "i p": "SUNContext_ClearErrHandlers SUNLinSolFree",
     "- p": "IDAFree N_VDestroy SUNMatDestroy",
     "p p": "IDACreate N_VGetArrayPointer SUNDenseMatrix_Data SUNSparseMatrix_Data SUNSparseMatrix_IndexValues"
     " SUNSparseMatrix_IndexPointers",
@@ -79,8 +79,24 @@ def is_available() -> bool:
     return _library() is not None
 
 
+@functools.cache
+def _context() -> c_void_p:
+    """One serves every run: it holds only SUNDIALS' error handlers, which would print."""
+    library: Any = _library()
+    handle = c_void_p()
+    if library.SUNContext_Create(0, byref(handle)):
+        raise MemoryError("SUNDIALS could not allocate its context")
+    library.SUNContext_ClearErrHandlers(handle)
+    return handle
+
+
+@functools.lru_cache(maxsize=64)
+def _bytes_type(count: int) -> Any:
+    return ctypes.c_char * count
+
+
 def array_at(address: int, size: int, kind: Any = np.float64) -> np.ndarray:
-    return np.frombuffer(memoryview((ctypes.c_char * (size * np.dtype(kind).itemsize)).from_address(address)), kind)
+    return np.frombuffer(memoryview(_bytes_type(size * np.dtype(kind).itemsize).from_address(address)), kind)
 
 
 def _filler(library: Any, matrix: int, assembly: Assembly) -> Callable[[np.ndarray], None]:
@@ -118,13 +134,9 @@ class DirectIda(ABC):
             cleanup.callback(free, pointer)
             return pointer
 
-        handle = c_void_p()
-        library.SUNContext_Create(0, byref(handle))
-        context = made(handle.value, lambda pointer: library.SUNContext_Free(byref(c_void_p(pointer))))
-        library.SUNContext_ClearErrHandlers(context)
-        y, yp, atol = (
-            made(library.N_VMake_Serial(size, a.ctypes.data, context), library.N_VDestroy) for a in self._arrays
-        )
+        context = _context()
+        numbers = (byref(c_double.from_buffer(array.data)) for array in self._arrays)
+        y, yp, atol = (made(library.N_VMake_Serial(size, each, context), library.N_VDestroy) for each in numbers)
         self._vectors = (y, yp)
         if run.is_dense:
             matrix = made(library.SUNDenseMatrix(size, size, context), library.SUNMatDestroy)

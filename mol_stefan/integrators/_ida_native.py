@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._discrete.native_equations import NativeEquations, NativeProbe, accelerator
+from .._discrete.native_equations import NativeEquations, NativeProbe, extension
 from ._contract import Run
 from ._ida_direct import DirectIda, failure
 
@@ -43,16 +43,16 @@ class NativeIda(DirectIda):
     def _connect(
         self, t0: float, fill: Callable[[np.ndarray], None], cleanup: contextlib.ExitStack
     ) -> tuple[int, int, int]:
-        run, y, yp = self._run, self._y, self._yp
+        run = self._run
         equations, events = run._equations, run._events
         assert isinstance(equations, NativeEquations) and isinstance(events.probe, NativeProbe)
 
-        def jacobian(t: float, shift: float) -> None:
+        def jacobian(shift: float) -> None:
             run._jacobians += 1
-            fill(equations.combined(t, y, yp, shift))
+            fill(equations.combined_in_place(shift))
 
         move = equations._update if equations._movers else None
-        self._stepper = accelerator().Stepper(
+        self._stepper = extension().Stepper(
             (*_addresses(self._library), *self._vectors),
             t0,
             (equations._store, equations._time, equations.programs.residual, move),
