@@ -40,14 +40,14 @@ class Stepper:
         t0: float,
         equations: tuple[np.ndarray, int, Program, Callable[[float], None] | None],
         jacobian: Callable[[float], None],
-        events: tuple[Program, np.ndarray, array[float], array[float], array[float]],
+        events: tuple[Program, np.ndarray, array[float], float],
         /,
     ) -> None:
         """`ida` holds the addresses of IDASolve, N_VGetArrayPointer, y and y'.
 
         `equations` is the store, the place of the time, the residual, and what moves the nodes if they move.
-        `jacobian` takes IDA's shift and fills its matrix. `events` is the program of their values, its work array, and
-        their signs, offsets and memories.
+        `jacobian` takes IDA's shift and fills its matrix. `events` is the program of their values, its work array,
+        `Events.table` and the look-ahead.
         """
 
     def addresses(self) -> tuple[int, int, int]:
@@ -56,5 +56,6 @@ class Stepper:
     def advance(self, memory: int, end: float, rows: np.ndarray, /) -> tuple[int, int]:
         """Write (t, y, y') to a row for each step, and return IDA's last flag and the number of rows written.
 
-        It stops early on a failure, and after a step that meets an event, reaches `end` or leaves the time unchanged.
+        It stops early on a failure, and after a step that meets or misses an event, reaches `end` or leaves the time
+        unchanged.
         """

@@ -10,16 +10,20 @@ typedef int (*Solve)(void *memory, double end, double *t, void *y, void *yp, int
 typedef double *(*Numbers)(void *vector);
 
 typedef struct {
+    double sign, offset, memory, before, last, rate;
+} Event;
+
+typedef struct {
     PyObject_HEAD
     PyObject *arguments; /* It keeps the programs and the callables alive. */
     Solve solve;
     Numbers numbers;
     void *y, *yp;
-    Py_buffer store, values, signs, offsets, memories;
+    Py_buffer store, values, table;
     Py_ssize_t time, residuals;
     Program *residual, *events;
     PyObject *move, *jacobian;
-    double t, moved_at;
+    double t, moved_at, look_ahead;
 } Stepper;
 
 static int set_time(Stepper *self, double t) {
@@ -50,15 +54,24 @@ static int jacobian(double t, double shift, void *y, void *yp, void *out, void *
     return result ? 0 : -1;
 }
 
-/* The test of Events.met. */
-static int meets_event(Stepper *self) {
-    const double *values = self->values.buf, *signs = self->signs.buf, *memories = self->memories.buf;
-    double *offsets = self->offsets.buf;
+/* As Events.met, but a step that meets or misses an event is left for that method to note. */
+static int needs_python(Stepper *self) {
+    const double *values = self->values.buf;
+    Event *events = self->table.buf;
+    Py_ssize_t count = self->table.len / sizeof(Event);
     run_program(self->events, self->store.buf, self->values.buf);
-    for (Py_ssize_t k = 0; k < length(&self->signs); k++)
-        if (signs[k] * values[k] + offsets[k] >= 0) return 1;
-    for (Py_ssize_t k = 0; k < length(&self->signs); k++)
-        if (-memories[k] * signs[k] * values[k] > offsets[k]) offsets[k] = -memories[k] * signs[k] * values[k];
+    for (Py_ssize_t k = 0; k < count; k++) {
+        Event *event = events + k;
+        double expected = event->last + self->look_ahead * event->rate * (self->t - event->before);
+        if (event->sign * values[k] + event->offset >= 0 || expected >= 0) return 1;
+    }
+    for (Py_ssize_t k = 0; k < count; k++) {
+        Event *event = events + k;
+        double value = event->sign * values[k], margin = value + event->offset;
+        if (-event->memory * value > event->offset) event->offset = -event->memory * value;
+        event->rate = (margin - event->last) / (self->t - event->before);
+        event->before = self->t, event->last = margin;
+    }
     return 0;
 }
 
@@ -78,7 +91,7 @@ static PyObject *advance(Stepper *self, PyObject *arguments) {
         row[0] = self->t;
         memcpy(row + 1, self->store.buf, (width - 1) * sizeof(double));
         taken++;
-        if (!(before < self->t && self->t < end) || meets_event(self)) break;
+        if (!(before < self->t && self->t < end) || needs_python(self)) break;
     }
     PyBuffer_Release(&rows);
     return PyErr_Occurred() ? NULL : Py_BuildValue("in", flag, taken);
@@ -91,20 +104,19 @@ static PyObject *addresses(Stepper *self, PyObject *unused) {
 
 static int initialise(Stepper *self, PyObject *arguments) {
     unsigned long long solve, numbers, y, yp;
-    PyObject *store, *values, *signs, *offsets, *memories;
-    if (!PyArg_ParseTuple(arguments, "(KKKK)d(OnO!O)O(O!OOOO)", &solve, &numbers, &y, &yp, &self->t, &store, &self->time,
+    PyObject *store, *values, *table;
+    if (!PyArg_ParseTuple(arguments, "(KKKK)d(OnO!O)O(O!OOd)", &solve, &numbers, &y, &yp, &self->t, &store, &self->time,
                           &ProgramType, &self->residual, &self->move, &self->jacobian, &ProgramType, &self->events,
-                          &values, &signs, &offsets, &memories))
+                          &values, &table, &self->look_ahead))
         return -1;
     self->arguments = Py_NewRef(arguments);
     self->solve = (Solve)(uintptr_t)solve, self->numbers = (Numbers)(uintptr_t)numbers;
     self->y = (void *)(uintptr_t)y, self->yp = (void *)(uintptr_t)yp;
     Py_ssize_t size = self->residual->store_size;
-    if (borrow_reals(store, size, &self->store) < 0 || borrow_reals(values, self->events->work_size, &self->values) < 0 ||
-        borrow_reals(signs, -1, &self->signs) < 0 || borrow_reals(offsets, length(&self->signs), &self->offsets) < 0 ||
-        borrow_reals(memories, length(&self->signs), &self->memories) < 0)
+    if (borrow_reals(store, size, &self->store) < 0 || borrow_reals(table, -1, &self->table) < 0 ||
+        borrow_reals(values, self->events->work_size, &self->values) < 0)
         return -1;
-    if (self->events->store_size == size && length(&self->signs) <= length(&self->values) &&
+    if (self->events->store_size == size && self->table.len <= length(&self->values) * (Py_ssize_t)sizeof(Event) &&
         2 * self->residual->work_size <= self->time && self->time < size)
         return 0;
     PyErr_SetString(PyExc_ValueError, "the programs and the arrays do not fit together");
@@ -118,8 +130,9 @@ static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywo
 }
 
 static void destroy(Stepper *self) {
-    Py_buffer *views[] = {&self->store, &self->values, &self->signs, &self->offsets, &self->memories};
-    for (size_t k = 0; k < Py_ARRAY_LENGTH(views); k++) PyBuffer_Release(views[k]);
+    PyBuffer_Release(&self->store);
+    PyBuffer_Release(&self->values);
+    PyBuffer_Release(&self->table);
     Py_XDECREF(self->arguments);
     Py_TYPE(self)->tp_free(self);
 }

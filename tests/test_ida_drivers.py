@@ -135,3 +135,12 @@ def test_a_signal_ends_a_run_that_never_returns_to_python_by_itself(driver):
         signal.setitimer(signal.ITIMER_REAL, 0)
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+@pytest.mark.parametrize(
+    "relation", [abs(s - 0.7) <= 1e-5, (s >= 0.69999) & (s <= 0.7), (s - 0.7) ** 2 <= 1e-10], ids=str
+)
+def test_a_relation_that_holds_for_less_than_a_step_ends_the_run(driver, relation):
+    solution = ms.solve(one_phase(), [1, relation], grid=GRID)
+    assert solution.stopped_by == relation
+    assert solution.t[-1] == approx((0.69999 / 2 / one_phase_lambda(1)) ** 2, rel=1e-6)

@@ -321,3 +321,37 @@ print(ms.models.Particle().solve(0.5, grid=ms.Chebyshev(24)).solution.t.tolist()
         for seed in ("1", "10", "26")
     }
     assert len(printed) == 1
+
+
+@pytest.mark.parametrize("integrator", ["ida", "dae-radau", "scipy-bdf"])
+def test_a_threshold_that_a_peak_barely_passes_is_met_and_one_just_above_it_is_not(integrator):
+    w = sp.Function("w")(t)
+    swing = ms.Problem(t, [], [s.diff(t) - w, w.diff(t) + s], {s: 0, w: 1})
+    below, above = (ms.solve(swing, [9, s >= 1 + gap], integrator=integrator) for gap in (-1e-6, 1e-6))
+    assert below.status == "stopped" and below.t[-1] == approx(np.arcsin(1 - 1e-6), abs=2e-5)
+    assert (above.status, above.t[-1]) == ("finished", 9)
+
+
+def test_layers_that_pass_through_each_other_get_a_warning_whose_cure_works(recwarn):
+    v, r = sp.Function("v")(x, t), sp.Function("r")(t)
+    left = ms.Region(x, 0, s, [u.diff(t) - u.diff(x, 2)], [u - 1], [u])
+    right = ms.Region(x, r, 1, [v.diff(t) - v.diff(x, 2)], [v], [v - 1])
+    laws = [s.diff(t) + ms.at(u.diff(x), s), r.diff(t) + ms.at(v.diff(x), r)]
+    slab = ms.Problem(t, [right, left], laws, {s: 0, r: 1})
+    with pytest.warns(UserWarning, match=r"overlap by t = 0\.16.*add s\(t\) >= r\(t\) to until"):
+        ms.solve(slab, 1)
+    assert ms.solve(slab, [1, s >= r]).t[-1] == approx((0.25 / LAM) ** 2, rel=1e-6)
+    assert not recwarn
+
+
+def test_initial_data_with_a_removable_singularity_have_their_limit_at_the_centre():
+    ball = ms.Region(x, 0, 1, [u.diff(t) - u.diff(x, 2) - 2 * u.diff(x) / x], [u.diff(x)], [u])
+    solution = ms.solve(ms.Problem(t, [ball], initial={u: sp.sin(sp.pi * x) / (sp.pi * x)}), 0.1)
+    assert solution(u, t=0, x=[0, 0.5]) == approx([1, 2 / np.pi], rel=1e-8)
+
+
+def test_the_rate_of_a_boundary_value_is_named_as_the_cause_of_a_refusal():
+    w = sp.Function("w")(t)
+    rod = ms.Region(x, 0, 1, [u.diff(t) - u.diff(x, 2)], [u - 1], [u.diff(x) + u])
+    with pytest.raises(ms.ProblemError, match="The rate of u at an end"):
+        ms.Problem(t, [rod], [w.diff(t) - ms.at(u, 1).diff(t)], {u: 1, w: 0})

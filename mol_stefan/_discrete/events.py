@@ -21,6 +21,8 @@ from .model import Model
 from .system import SemiDiscrete
 
 CLOSED = 1e-6  # A region has closed at this fraction of the greatest width that it has had.
+LOOK_AHEAD = 1.5  # A concave margin stays under its last chord, extended by one step; the rest allows for other shapes.
+COLUMNS = 6
 
 
 class Template(NamedTuple):
@@ -80,8 +82,9 @@ def _kernel(model: Model, margins: tuple[sp.Expr, ...]) -> Kernel:
 class Events:
     """The ways in which one run can end, numbered: first the `relations`, then the `regions` that can close.
 
-    An event is met once ``sign * value + offset`` is zero or more. An offset follows the greatest ``-sign * value`` so
-    far, times the event's memory.
+    An event is met once its margin, ``sign * value + offset``, is zero or more. An offset follows the greatest
+    ``-sign * value`` so far, times the event's memory. The accelerator shares `table`, which has a row for each event:
+    its sign, offset and memory, and the time, the margin and the margin's rate at the last step.
     """
 
     def __init__(self, system: SemiDiscrete, relations: Sequence[sp.Basic]) -> None:
@@ -93,32 +96,42 @@ class Events:
         # An equality is met from whichever side the run starts on.
         signs = [-math.copysign(1, m) if isinstance(r, sp.Eq) else 1.0 for r, m in zip(relations, first, strict=False)]
         gaps = first[len(relations) :]
-        # These are arrays so that the accelerator can share them.
-        self.signs = array("d", [*signs, *(-math.copysign(1, gap) for gap in gaps)])
-        self.offsets = array("d", [0.0] * len(relations) + [CLOSED * abs(gap) or -1e-300 for gap in gaps])
-        self.memories = array("d", [0.0] * len(relations) + [CLOSED] * len(gaps))
-        self._kinds = list(zip(range(len(first)), self.signs, self.memories, strict=True))
+        rows = [(sign, 0.0, 0.0) for sign in signs]
+        rows += [(-math.copysign(1, gap), CLOSED * abs(gap) or -1e-300, CLOSED) for gap in gaps]
+        self.table = array("d")
+        for (sign, offset, memory), value in zip(rows, first, strict=True):
+            self.table.extend((sign, offset, memory, system.t0, sign * value + offset, 0.0))
+        self.missed: list[int] = []
 
     def met(self, t: float, y: np.ndarray, yp: np.ndarray) -> list[int]:
-        """Return the events that a state has passed, and note its widths."""
-        met, offsets, values = [], self.offsets, self.probe(t, y, yp).tolist()
-        for number, sign, memory in self._kinds:
-            margin = sign * values[number]
-            if margin + offsets[number] >= 0:
+        """Return the events that a state has passed, and note its widths.
+
+        This also sets `missed`: the events that were on course to be met by now, and may have held for a moment.
+        """
+        met, self.missed, table = [], [], self.table
+        for number, value in enumerate(self.probe(t, y, yp).tolist()):
+            row = COLUMNS * number
+            sign, offset, memory, before, last, rate = table[row : row + COLUMNS]
+            margin = sign * value + offset
+            if margin >= 0:
                 met.append(number)
-            elif -memory * margin > offsets[number]:
-                offsets[number] = -memory * margin
+            elif t > before:
+                if last + LOOK_AHEAD * rate * (t - before) >= 0:
+                    self.missed.append(number)
+                if -memory * sign * value > offset:
+                    table[row + 1] = -memory * sign * value
+                table[row + 3], table[row + 4], table[row + 5] = t, margin, (margin - last) / (t - before)
         return met
 
     def margin(self, number: int, t: float, y: np.ndarray, yp: np.ndarray) -> float:
         """Return a number that rises through zero as the event is met."""
-        return self.signs[number] * float(self.probe(t, y, yp)[number]) + self.offsets[number]
+        return self.table[COLUMNS * number] * float(self.probe(t, y, yp)[number]) + self.table[COLUMNS * number + 1]
 
     def all_but_closed(self, t: float, y: np.ndarray, yp: np.ndarray) -> int | None:
         """Return the event of a region that is closing so fast that floating-point time cannot follow it further."""
         moment = 1e-7 * t
-        for number in range(len(self.relations), len(self.signs)):
-            is_narrow = -self.margin(number, t, y, yp) < 1e-2 * self.offsets[number] / CLOSED
+        for number in range(len(self.relations), len(self.relations) + len(self.regions)):
+            is_narrow = -self.margin(number, t, y, yp) < 1e-2 * self.table[COLUMNS * number + 1] / CLOSED
             if is_narrow and self.margin(number, t + moment, y + moment * yp, yp) >= 0:
                 return number
         return None

@@ -118,9 +118,12 @@ def _match(
         if column is None:
             what = str(target.unknown.diff()) if target.dt else str(target.unknown)
             where = "" if target.side is None else f" at its {SIDES[target.side]} end"
+            rates = names(sorted({jet.unknown for jet in differential if jet.side is not None}, key=str))
+            hint = f". The rate of {rates} at an end cannot stand beside another condition on that value"
             raise ProblemError(
                 f"no condition is left to determine {what}{where}, while another unknown has too many: the problem is"
                 " under-determined there, or its DAE index is above 1. Give each field and scalar a condition that"
                 " holds it, differentiating a condition in time if need be"
+                + (f"{hint}: integrate it in time" if rates else "")
             )
     return {target: equations[column] for target, column in zip(targets, pairs, strict=True) if column is not None}

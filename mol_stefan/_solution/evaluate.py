@@ -134,10 +134,11 @@ class Evaluator:
                         f" {t:.9g}: pass outside=numpy.nan to mark such points instead"
                     )
                 now |= self._inside(kernel, region, t, self.maps[region].eta(xi, max(t, self.history.t0)))
-                kernel = formula.at_zero if formula.at_zero and not t and width else kernel
-            result[row] = np.where(
-                is_in, kernel({**now, X: x[row]}, x.shape[1])[0], math.nan if outside is None else outside
-            )
+            result[row] = kernel({**now, X: x[row]}, x.shape[1])[0]
+            if formula.at_zero and not t and width:
+                given = formula.at_zero({**now, X: x[row]}, x.shape[1])[0]
+                np.copyto(result[row], given, where=~np.isnan(given))  # The formula may give 0 / 0 at an end.
+            result[row, ~is_in] = math.nan if outside is None else outside
         return result
 
     def positions(self, region: int, t: float, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._discrete.grids import Grid
 from .._discrete.system import Grids, grids_of
 from .._errors import ResolutionWarning
 from .._problem import Problem
@@ -16,9 +17,10 @@ from .._problem.statement import check_is_problem
 from .._solution import Solution
 from ..integrators import Integrator
 from .attempt import attempt
+from .crossing import crossing
 from .features import overlooked
 from .refine import refined
-from .request import request
+from .request import Request, request
 from .resolution import roughness, shock
 
 
@@ -75,25 +77,31 @@ def solve(
     -----
     ResolutionWarning
         If a given grid does not resolve the solution.
+    UserWarning
+        If two regions that started apart come to overlap.
     """
     check_is_problem(problem)
     asked = request(problem.with_parameters(parameters), until, integrator, rtol, atol, t_eval, max_steps, timeout)
     with np.errstate(all="ignore"):
-        if grid is None:
-            return refined(asked)
-        grids = grids_of(problem, grid)
-        result = attempt(asked, grids)
-        tails = np.where(overlooked(result).any(axis=1), 1.0, roughness(result)).tolist()
+        solution = refined(asked) if grid is None else _on_grids(asked, grids_of(problem, grid))
+    if complaint := crossing(solution):
+        warnings.warn(complaint, stacklevel=2)
+    return solution
+
+
+def _on_grids(asked: Request, grids: tuple[Grid, ...]) -> Solution:
+    result = attempt(asked, grids)
+    tails = np.where(overlooked(result).any(axis=1), 1.0, roughness(result)).tolist()
     if result.failure:
         raise result.error(max(tails, default=0.0))
     if complaint := shock(result):
-        warnings.warn(complaint, ResolutionWarning, stacklevel=2)
-    for region, each, tail in zip(problem.regions, grids, tails, strict=True):
+        warnings.warn(complaint, ResolutionWarning, stacklevel=3)
+    for region, each, tail in zip(asked.problem.regions, grids, tails, strict=True):
         if not tail <= each._warn_above:
             warnings.warn(
                 f"the grid {each} does not resolve the solution on {region._label}: it misses about {tail:.0e} of a"
                 " field's range. Give it more nodes or cluster them, or leave the choice of grid to solve",
                 ResolutionWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
     return result.solution(max(tails, default=0.0))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -148,13 +149,31 @@ class Run:
 
     def _record(self, t: float, y: np.ndarray, yp: np.ndarray, dense: Dense | None) -> bool:
         """Keep a state, or the earlier one at which an event is met; return whether one was."""
-        if met := self._events.met(t, y, yp):
-            left, right = self._trajectory.last, (t, y, yp)
-            within = dense or (lambda moment: hermite(left, right, moment))
-            t, self._event = min((self._locate(number, left[0], t, within), number) for number in met)
-            y, yp = _own(within, t)
+        met = self._events.met(t, y, yp)
+        if met or self._events.missed:
+            left, cubic = self._trajectory.last[0], functools.partial(hermite, self._trajectory.last, (t, y, yp))
+            within, moments = dense or cubic, dict.fromkeys(met, t)
+            for number in self._events.missed:
+                peak = self._peak(number, left, t, cubic)
+                if peak and self._events.margin(number, peak, *within(peak)) >= 0:
+                    moments[number] = peak
+            if moments:
+                t, self._event = min((self._locate(k, left, moment, within), k) for k, moment in moments.items())
+                y, yp = _own(within, t)
         self._trajectory.add(t, y, yp)
         return self._event is not None
+
+    def _peak(self, number: int, early: float, late: float, dense: Dense) -> float | None:
+        """Return a time within a step at which an event holds, though it does at neither end."""
+
+        def lack(part: float) -> float:
+            t = early + part * (late - early)
+            return -self._events.margin(number, t, *dense(t))
+
+        if not lack(0.999999) < lack(1):  # It is still on its way.
+            return None
+        best = optimize.minimize_scalar(lack, bounds=(0, 1), method="bounded", options={"xatol": 1e-9})
+        return early + best.x * (late - early) if best.fun <= 0 else None
 
     def _locate(self, number: int, early: float, late: float, dense: Dense) -> float:
         def margin(t: float) -> float:

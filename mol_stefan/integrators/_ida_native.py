@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._discrete.events import LOOK_AHEAD
 from .._discrete.native_equations import NativeEquations, NativeProbe, extension
 from ._contract import Run
 from ._ida_direct import DirectIda, failure
@@ -57,6 +58,6 @@ class NativeIda(DirectIda):
             t0,
             (equations._store, equations._time, equations.programs.residual, move),
             jacobian,
-            (events.probe.program, events.probe.work, events.signs, events.offsets, events.memories),
+            (events.probe.program, events.probe.work, events.table, LOOK_AHEAD),
         )
         return self._stepper.addresses()
