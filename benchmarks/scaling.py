@@ -10,38 +10,43 @@ from pathlib import Path
 from measure import begin, duration, fresh, least_times, print_table, rounded
 
 SIZES = (1_000, 10_000)
+ROUNDS = 4
 KEPT = {"every step": None, "5 times (`t_eval`)": [1, 2, 3, 4, 5]}
 
 
-def job(n: int, t_eval: list[float] | None) -> dict[str, float]:
-    """Solve once under the profiler, to count the calls into SymPy, and then against the clock."""
+def solve(n: int, t_eval: list[float] | None) -> dict[str, float]:
     import ours
 
     from mol_stefan import FiniteDifference
 
-    particle, profile = ours.gold(), cProfile.Profile()
+    solution = ours.gold().solve(ours.STOP, grid=FiniteDifference(n), t_eval=t_eval).solution
+    return {"error": abs(solution.t[-1] / ours.GOLD_TIME - 1), "steps": solution.stats["steps"]}
 
-    def solve() -> tuple[float, int]:
-        solution = particle.solve(ours.STOP, grid=FiniteDifference(n), t_eval=t_eval).solution
-        return solution.t[-1], solution.stats["steps"]
 
-    end, steps = profile.runcall(solve)
-    counts = pstats.Stats(profile).stats
-    calls = sum(count for (file, *_), (_, count, *_) in counts.items() if "sympy" in Path(file).parts)
-    seconds = least_times([solve], 1)[0]
-    return {"error": abs(end / ours.GOLD_TIME - 1), "steps": steps, "calls": calls, "seconds": seconds}
+def first_solve(n: int, t_eval: list[float] | None) -> dict[str, float]:
+    """Solve under the profiler, to count the calls into SymPy."""
+    import ours
+
+    ours.gold()
+    profile = cProfile.Profile()
+    result, counts = profile.runcall(solve, n, t_eval), pstats.Stats(profile).stats
+    return result | {"calls": sum(n for (file, *_), (_, n, *_) in counts.items() if "sympy" in Path(file).parts)}
+
+
+def warm(t_eval: list[float] | None) -> list[float]:
+    return least_times([functools.partial(solve, n, t_eval) for n in SIZES], ROUNDS)
 
 
 def main() -> None:
     begin()
     rows = []
     for kept, t_eval in KEPT.items():
-        # The order of sets changes SymPy's work a little, so the hashes are fixed.
-        runs = [fresh(functools.partial(job, n, t_eval), PYTHONHASHSEED="0") for n in SIZES]
-        for n, (run, _, megabytes) in zip(SIZES, runs, strict=True):
-            times = duration(run["seconds"]), rounded(run["seconds"] / runs[0].output["seconds"], 3)
-            sizes = f"{megabytes:.0f} MB", f"{run['calls']:,}"
-            rows.append([f"{n:,}", kept, f"{run['error']:.0e}", run["steps"], *times, *sizes])
+        times = fresh(functools.partial(warm, t_eval)).output
+        for n, seconds in zip(SIZES, times, strict=True):
+            # The order of sets changes SymPy's work a little, so the hashes are fixed.
+            run, _, megabytes = fresh(functools.partial(first_solve, n, t_eval), PYTHONHASHSEED="0")
+            costs = duration(seconds), rounded(seconds / times[0], 3), f"{megabytes:.0f} MB", f"{run['calls']:,}"
+            rows.append([f"{n:,}", kept, f"{run['error']:.0e}", run["steps"], *costs])
     print_table(["intervals", "kept", "error", "steps", "warm", "ratio", "peak memory", "calls into SymPy"], rows)
 
 
