@@ -12,6 +12,7 @@ from integrator_support import s, t, u, x
 
 import mol_stefan as ms
 from mol_stefan import models, studies
+from mol_stefan._discrete.native_equations import is_accelerated
 from mol_stefan.integrators import _ida_direct
 from mol_stefan.integrators._registry import resolve
 
@@ -112,6 +113,7 @@ def test_files_and_frames_hold_the_versions_and_the_machine(table, tmp_path):
     assert data["versions"]["numpy"] == np.__version__
     assert f"numpy {np.__version__}" in rows[0]["versions"]
     assert data["machine"]["processor"] in rows[0]["machine"]
+    assert data["machine"]["accelerator"] is is_accelerated()
     assert (float(rows[0]["error"]), rows[0]["rejected"]) == (table[0]["error"], "")
     assert rows[-1]["integrator"] == "'=broken"
     frame = table.to_pandas()

@@ -33,7 +33,7 @@ class NativeIda(DirectIda):
         rows = np.empty((at_most if size <= LARGE else 1, 1 + 2 * size))
         flag, taken = stepper.advance(self._memory, run.t_end, rows)
         run._residuals, stepper.residuals = run._residuals + stepper.residuals, 0
-        rows = rows[:taken]
+        rows = rows if taken == len(rows) else rows[:taken].copy()  # The states are views, and keep it all alive.
         states = list(zip(rows[:, 0].tolist(), rows[:, 1 : 1 + size], rows[:, 1 + size :], strict=True))
         if flag < 0:
             run._advance_quietly(states)

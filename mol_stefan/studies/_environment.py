@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from .._discrete.native_equations import is_accelerated
 
 _LIBRARIES = ("numpy", "scipy", "sympy", "symengine", "scikit-sundae", "solve_dae", "assimulo", "assimulo-testing")
 
@@ -22,6 +23,7 @@ def environment() -> dict[str, dict[str, Any]]:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[library] = metadata.version(library)
     machine = {"system": platform.system(), "processor": _processor(), "cores": os.cpu_count()}
+    machine["accelerator"] = is_accelerated()  # It changes the times, and those of `ida` most.
     return {"versions": versions, "machine": machine}
 
 

@@ -27,18 +27,18 @@ def work_precision(table: Table) -> Figure:
 
 
 def convergence_in_space(table: Table) -> Figure:
-    figure, (axes,) = _figure(table)
-    _errors(axes, table, "kind", "n")
-    _label_each(axes, table.column("n"))
-    axes.set_xlabel("intervals in each region")
-    return _with_legend(figure, axes)
+    return _convergence(table, "kind", "n", "intervals in each region")
 
 
 def convergence_in_time(table: Table) -> Figure:
+    return _convergence(table, "integrator", "step", "step")
+
+
+def _convergence(table: Table, key: str, abscissa: str, label: str) -> Figure:
     figure, (axes,) = _figure(table)
-    _errors(axes, table, "integrator", "step")
-    _label_each(axes, table.column("step"))
-    axes.set_xlabel("step")
+    _errors(axes, table, key, abscissa)
+    _label_each(axes, table.column(abscissa))
+    axes.set_xlabel(label)
     return _with_legend(figure, axes)
 
 
