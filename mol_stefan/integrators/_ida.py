@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import math
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from sksundae.ida import IDA
 
 from . import _ida_direct, _ida_native
 from ._contract import Run
-from ._ida_ctypes import CtypesIda
+from ._ida_ctypes import CtypesIda, deferred_interrupt
 from ._quiet import quiet
 from ._watch import Watch
 
@@ -56,13 +57,17 @@ class _WrappedIda:
         equations, assembly = run._equations, run.system._assembly
         where = (assembly.entry_rows, assembly.entry_columns) if run.is_dense else ...
 
+        self._raised: list[BaseException] = []
+
         def residual(t: float, y: np.ndarray, yp: np.ndarray, out: np.ndarray) -> None:
             run._residuals += 1
-            equations.residual_into(t, y, yp, out)
+            with self._noting_errors():
+                equations.residual_into(t, y, yp, out)
 
         def jacobian(t: float, y: np.ndarray, yp: np.ndarray, _: np.ndarray, shift: float, out: np.ndarray) -> None:
             run._jacobians += 1
-            out[where] = equations.combined(t, y, yp, shift)
+            with self._noting_errors():
+                out[where] = equations.combined(t, y, yp, shift)
 
         if run.is_dense:
             linear = {"linsolver": "dense" if assembly.size < 48 else "lapackdense"}
@@ -71,13 +76,18 @@ class _WrappedIda:
         max_step = run.max_step if run.max_step < math.inf else 0.0
         tolerances = {"rtol": run.rtol, "atol": run.atol.tolist(), "first_step": first_step, "max_step": max_step}
         with warnings.catch_warnings():  # It warns that the exact Jacobian takes the place of its own approximation.
-            warnings.filterwarnings("ignore", "Custom sparse Jacobian")
+            warnings.filterwarnings("ignore", "(Custom )?sparse Jacobian")
             self._solver, self._end = IDA(residual, jacfn=jacobian, **tolerances, **linear), run.t_end
         cleanup.enter_context(quiet())
+        cleanup.enter_context(deferred_interrupt(self._raised))
         self._solver.init_step(t0, y0, yp0)
 
     def step(self, at_most: int) -> tuple[float, np.ndarray, np.ndarray]:
-        result = self._solver.step(self._end, "onestep", self._end)
+        try:
+            result = self._solver.step(self._end, "onestep", self._end)
+        finally:
+            if self._raised:
+                raise self._raised.pop()
         if result.status < 0:
             raise _ida_direct.failure(result.status)
         return result.t, result.y, result.yp
@@ -85,3 +95,12 @@ class _WrappedIda:
     def dense(self, t: float) -> tuple[np.ndarray, np.ndarray]:
         result = self._solver.step(t)  # A time within the last step is interpolated.
         return result.y, result.yp
+
+    @contextlib.contextmanager
+    def _noting_errors(self) -> Iterator[None]:
+        """scikit-sundae 1.1.2 turns what a callback raises into a bare flag."""
+        try:
+            yield
+        except BaseException as error:
+            self._raised.append(error)
+            raise

@@ -46,7 +46,7 @@ class CtypesIda(DirectIda):
     ) -> tuple[Any, Any, None]:
         run, self._t = self._run, c_double()
         self._raised: list[BaseException] = []
-        cleanup.enter_context(_deferred_interrupt(self._raised))
+        cleanup.enter_context(deferred_interrupt(self._raised))
         cleanup.callback(self._check_calls, run._residuals + run._jacobians)
         y, yp = map(c_void_p, self._vectors)
         arguments = (c_void_p(self._memory), c_double(run.t_end), byref(self._t), y, yp, c_int(ONE_STEP))
@@ -91,7 +91,7 @@ class CtypesIda(DirectIda):
 
 
 @contextlib.contextmanager
-def _deferred_interrupt(raised: list[BaseException]) -> Iterator[None]:
+def deferred_interrupt(raised: list[BaseException]) -> Iterator[None]:
     """Hold Ctrl-C back until the end of the step: raised on the way into a callback, it would be lost."""
     previous = signal.getsignal(signal.SIGINT)
     if previous is not signal.default_int_handler or threading.current_thread() is not threading.main_thread():
