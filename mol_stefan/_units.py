@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import functools
 import math
@@ -81,17 +82,12 @@ def _fold(text: str) -> str:
 
 
 def _from_number(value: Any, name: str) -> float:
-    if type(value) is float:
-        return value
-    wrong = ProblemError(f"{name} must be one real number, not {quoted(value)}")
     kind, axes = getattr(getattr(value, "dtype", None), "kind", "f"), getattr(value, "ndim", 0)
     # An Astropy quantity would turn into a float without its unit.
-    if isinstance(value, bool | bytes) or kind not in "fiu" or axes or hasattr(value, "unit"):
-        raise wrong
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise wrong from None
+    if not (isinstance(value, bool | bytes) or kind not in "fiu" or axes or hasattr(value, "unit")):
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            return float(value)
+    raise ProblemError(f"{name} must be one real number, not {quoted(value)}")
 
 
 def _plain(text: str) -> str:

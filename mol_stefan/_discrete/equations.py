@@ -61,8 +61,7 @@ class Equations(ABC):
 
     def residual(self, t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
         out = np.empty(self.assembly.size)
-        self._load(t, y, yp)
-        self._run_residual(self._store, out)
+        self.residual_into(t, y, yp, out)
         return out
 
     def in_place(self) -> Callable[[float, Any], None]:
@@ -78,9 +77,12 @@ class Equations(ABC):
 
     def read(self, slot: Slot, t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
         """Return a nodal or geometric quantity at every node of its region."""
-        self._load(t, y, yp)
-        self._store[self.assembly.linear] = self.assembly.functions @ self._store[: 2 * y.size]
+        self._fill(t, y, yp)
         return self._store[self.assembly.ranges[slot]].copy()
+
+    @abstractmethod
+    def _fill(self, t: float, y: np.ndarray, yp: np.ndarray) -> None:
+        """Load a state, and see that the store holds its linear functions too."""
 
     def _load(self, t: float, y: np.ndarray, yp: np.ndarray) -> None:
         if y is not self._y or yp is not self._yp:

@@ -76,12 +76,16 @@ class NativeEquations(Equations):
             return self._plain_probe(kernel, extra or {})
         return NativeProbe(self, kernel, extra or {})
 
+    def _fill(self, t: float, y: np.ndarray, yp: np.ndarray) -> None:
+        self._load(t, y, yp)
+        self._store[self.assembly.linear] = self.assembly.functions @ self._store[: 2 * y.size]
+
     def _plain_probe(self, kernel: Kernel, extra: Mapping[sp.Symbol, float]) -> Probe:
         """For a relation or a width with a function that SymEngine lacks."""
         places = probe_places(self.assembly, kernel)
 
         def probe(t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
-            self.residual(t, y, yp)  # This fills the store.
+            self._fill(t, y, yp)
             return kernel({**dict(zip(kernel.inputs, self._store[places], strict=True)), **extra})[:, 0]
 
         return probe

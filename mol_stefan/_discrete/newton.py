@@ -49,19 +49,18 @@ class Linearization:
         rows = rows if active is None else rows.take(active)
         if not math.isfinite(np.maximum.reduce(rows, initial=0)):
             raise NoSolution("the Jacobian is not finite")
-        # The sign makes a solution a step.
-        self._rows = -(rows + (rows == 0))
+        self._rows = rows + (rows == 0)
         self._solve: Callable[[np.ndarray], np.ndarray]
         if assembly.is_dense:
             columns = np.zeros((assembly.size,) * 2)
             columns.put(assembly.entry_cells, data)
             columns = columns if active is None else columns.take(active, 0).take(active, 1)
-            columns /= -self._rows
+            columns /= self._rows
             factors, pivots, singular = lapack.dgetrf(columns.T, True)
             self._solve = lambda rhs: lapack.dgetrs(factors, pivots, rhs)[0]
         else:
             matrix = assembly.matrix(data) if active is None else assembly.matrix(data)[active][:, active]
-            matrix.data = matrix.data / -self._rows[matrix.indices]
+            matrix.data = matrix.data / self._rows[matrix.indices]
             try:
                 self._solve, singular = splu(matrix).solve, 0
             except RuntimeError:
@@ -71,9 +70,9 @@ class Linearization:
 
     def step(self, residual: np.ndarray) -> np.ndarray:
         if self._active is None:
-            return self._solve(residual / self._rows)
+            return self._solve(-residual / self._rows)
         step = np.zeros(residual.size)
-        step[self._active] = self._solve(residual.take(self._active) / self._rows)
+        step[self._active] = self._solve(-residual.take(self._active) / self._rows)
         return step
 
     def natural(self, sizes: np.ndarray) -> np.ndarray:

@@ -113,6 +113,9 @@ class PythonEquations(Equations):
             call()
         return self._partials
 
+    def _fill(self, t: float, y: np.ndarray, yp: np.ndarray) -> None:
+        self._load(t, y, yp)
+
     def _update(self, t: float) -> None:
         super()._update(t)
         if self._functions is not None:

@@ -106,7 +106,7 @@ def estimate_scales(
     """Take one linearised implicit step of the length `time`, and see how far everything goes."""
     assembly = equations.assembly
     model, scalars = assembly.model, scalars_of(assembly)
-    y, yp, active = start.y.copy(), np.zeros(data.size), ~np.zeros(data.size, bool)
+    y, yp, active = start.y.copy(), np.zeros(data.size), np.ones(data.size, bool)
     for scalar in scalars:
         if start.t and scalar.regions:  # These grow too fast to linearise, but by a known power.
             index, power = scalar.place, start.exponents[scalar.group]

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from scipy import sparse
 
 from .._discrete.frame import GEOMETRY, NODAL, Frame, Slot
 from .._discrete.grids import Chebyshev, Grid
@@ -104,10 +103,7 @@ class Evaluator:
         self._fixed |= {self._frame.references[unknown]: value for unknown, value in references.items()}
         self._fixed |= dict(zip(self._frame.increments.constants, constants.at(self._fixed), strict=True))
         self._columns = layout(structure, grids)
-
-    @functools.cached_property
-    def _derivatives(self) -> list[tuple[sparse.csr_array, sparse.csr_array]]:
-        return [grid._derivatives() for grid in self.grids]
+        self._derivatives = functools.cache(lambda region: grids[region]._derivatives())
 
     def formula(self, written: sp.Expr) -> Formula:
         return _formula(self._frame, written)
@@ -200,7 +196,7 @@ class Evaluator:
         columns = self._columns[Jet(slot.owner)]
         if slot.kind in ("value", "rate"):
             return self.history.at(times, columns[[-side]], slot.kind == "rate")[slot.kind == "rate"][:, 0]
-        stencil = self._derivatives[self._structure.words.home[slot.owner]][slot.kind == "second"][[-side]]
+        stencil = self._derivatives(self._structure.words.home[slot.owner])[slot.kind == "second"][[-side]]
         nodal = self.history.at(times, columns[stencil.indices], rates=False)[0]
         return (nodal - nodal[:, :1]) @ stencil.data
 
@@ -219,7 +215,7 @@ class Evaluator:
             elif slot and slot.side is None and slot.kind in NODAL:
                 nodal = self._field(slot.owner, t, slot.kind == "rate")
                 if slot.kind in ("first", "second"):
-                    nodal = self._derivatives[region][slot.kind == "second"] @ (nodal - nodal[grid.n // 2])
+                    nodal = self._derivatives(region)[slot.kind == "second"] @ (nodal - nodal[grid.n // 2])
                 values[symbol] = grid._interpolate(nodal, eta)
         return values
 

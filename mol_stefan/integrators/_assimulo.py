@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import io
-import signal
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._errors import SolveError
+from ._interrupts import diverted_interrupt
 from ._quiet import quiet
 
 with contextlib.redirect_stderr(io.StringIO()):  # It lists the solvers that its build lacks.
@@ -60,7 +59,7 @@ class Simulation:
     def run(self, name: str, solver: Any, t_end: float) -> None:
         solver.verbosity, solver.display_progress, solver.report_continuously = _QUIET, False, True
         try:
-            with quiet(), self._interrupts_kept():
+            with quiet(), diverted_interrupt(self._keep):
                 solver.simulate(t_end)
         except (exception.AssimuloException, solvers.sundials.IDAError) as failure:
             reason = str(failure).strip("'\"").partition(" At time")[0].rstrip(".")
@@ -68,22 +67,8 @@ class Simulation:
         if self._error is not None:
             raise self._error
 
-    @contextlib.contextmanager
-    def _interrupts_kept(self) -> Iterator[None]:
-        """Ctrl-C can also strike in Assimulo's own part of a callback."""
-
-        def keep(*_: object) -> None:
-            self._error = KeyboardInterrupt()
-
-        is_main = threading.current_thread() is threading.main_thread()
-        if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
-        signal.signal(signal.SIGINT, keep)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+    def _keep(self, error: BaseException) -> None:
+        self._error = error
 
 
 def _terminate(*_: object) -> None:

@@ -38,7 +38,7 @@ class AssimuloIda:
             nonlocal restart
             if not run.step(ida.t, ida.y, ida.yd, lambda t: (ida.interpolate(t, 0), ida.interpolate(t, 1))):
                 return False
-            restart = watch.look(ida.t, ida.y) if run._steps >= watch.due else 0.0
+            restart = watch.look(ida.t, ida.y)
             return not restart
 
         simulation = Simulation(run.residual, *run._trajectory.last, report)

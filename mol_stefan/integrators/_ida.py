@@ -12,7 +12,8 @@ from sksundae.ida import IDA
 
 from . import _ida_direct, _ida_native
 from ._contract import Run
-from ._ida_ctypes import CtypesIda, deferred_interrupt
+from ._ida_ctypes import CtypesIda
+from ._interrupts import deferred_interrupt
 from ._quiet import quiet
 from ._watch import Watch
 
@@ -44,7 +45,7 @@ def _stretch(
         t, y, yp = step(watch.due - run._steps)
         if not advance(t, y, yp, dense):
             return None
-        if run._steps >= watch.due and (first_step := watch.look(t, y)):
+        if first_step := watch.look(t, y):
             return t, y, yp, first_step
 
 

@@ -5,9 +5,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
-import signal
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from ctypes import byref, c_double, c_int, c_void_p
 from typing import Any
 
@@ -15,6 +13,7 @@ import numpy as np
 
 from .._errors import SolveError
 from ._ida_direct import DirectIda, array_at, failure
+from ._interrupts import deferred_interrupt
 
 ONE_STEP = 2
 _Residual = ctypes.CFUNCTYPE(c_int, c_double, *[c_void_p] * 4)
@@ -88,19 +87,3 @@ class CtypesIda(DirectIda):
         """A signal handler that raises just as a callback is entered makes ctypes skip it, unknown to IDA."""
         if self._total("IDAGetNumResEvals", "IDAGetNumJacEvals") > self._run._residuals + self._run._jacobians - before:
             raise SolveError("a signal interrupted the integrator")
-
-
-@contextlib.contextmanager
-def deferred_interrupt(raised: list[BaseException]) -> Iterator[None]:
-    """Hold Ctrl-C back until the end of the step: raised on the way into a callback, it would be lost."""
-    previous = signal.getsignal(signal.SIGINT)
-    if previous is not signal.default_int_handler or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: raised.append(KeyboardInterrupt()))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if raised:
-        raise raised.pop()

@@ -60,14 +60,9 @@ def read_name(text: str) -> tuple[str, str]:
     return choose(written, [*_ADAPTIVE, *FIXED_STEP], "integrator"), option.strip()
 
 
-@functools.cache
-def _default() -> Integrator:
-    return _named("ida", "")
-
-
 def resolve(integrator: str | Integrator) -> Integrator:
     if isinstance(integrator, str):
-        return _default() if integrator == "ida" else _named(*read_name(integrator))
+        return _named(*read_name(integrator))
     if isinstance(integrator, Tableau):
         raise ProblemError("a tableau needs a step: pass integrators.RungeKutta(tableau, step)")
     if isinstance(integrator, type):

@@ -26,6 +26,8 @@ class Watch:
     def look(self, t: float, y: np.ndarray) -> float:
         """Return the first step of a fresh start, or 0 to go on."""
         run = self._run
+        if run._steps < self.due:
+            return 0.0
         self.due = min(run._steps + STEPS, run._max_steps)
         is_cycle = run._jacobians - self._jacobians > 0.9 * STEPS
         step = min(1e-2 * (t - self._since) / STEPS, (run.t_end - t) / 2)
