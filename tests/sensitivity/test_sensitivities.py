@@ -96,6 +96,14 @@ def test_a_parameter_of_any_size_in_any_unit(value, unit):
     assert solution.sensitivity(u + sp.exp(p / unit), p, t=1, x=1) == close(slope + math.exp(value) / unit)
 
 
+@pytest.mark.parametrize("value", [1e-11, 1e-13, 1e-20])
+@pytest.mark.parametrize("size", [30, 1e3, 1e5])
+def test_a_small_parameter_among_terms_that_cancel(size, value):
+    """Their round-off looks like curvature, over any step that is small beside the parameter."""
+    solution = ms.solve(rod(size * (sp.exp(p) - 1) * sp.sin(x), p=value), 1, sensitivities=[p])
+    assert solution.sensitivity(u, p, t=1, x=1) == close(size * (1 - math.exp(-1)) * math.sin(1))
+
+
 def test_a_large_parameter_of_little_effect():
     solution = ms.solve(rod(diffusivity=1 + 1 / p, p=1e4), 1, sensitivities=[p])
     assert solution.sensitivity(u, p, t=1, x=1) == close(1e-8 * math.exp(-1.0001) * math.sin(1))

@@ -20,7 +20,15 @@ from mol_stefan._solution import Solution
 from mol_stefan._solution.sensitivity.tangent import AIM
 from mol_stefan._solve.request import TIGHTEST_RTOL
 from mol_stefan._solve.result import LEAST_TIME_ERROR
-from mol_stefan._support.differences import LARGEST_STEP, NOISE_GAIN, exact_step, one_sided, suitable_step
+from mol_stefan._support.differences import (
+    LARGEST_STEP,
+    NOISE_GAIN,
+    exact_step,
+    one_sided,
+    suitable_step,
+    third_difference,
+    trial_steps,
+)
 from mol_stefan.models import Body
 
 from .inputs import inputs_of, with_inputs
@@ -77,11 +85,11 @@ class Neighbourhood:
         first = exact_step(value, FIRST_STEP * (value or 1.0))
         first = -first if change(first) is None and change(-first) is not None else first
         step = suitable_step(change, value, first, self._noise, AIM, LARGEST_STEP * abs(value) or math.inf)
-        near, far, farthest = (change(multiple * step) for multiple in (1, 2, 3))
+        near, far, farthest = map(change, steps := trial_steps(value, step))
         if near is None or far is None or farthest is None:
             return Slope(*np.full((2, self._here.size), math.nan))
-        # The third difference is three times the error of the formula, and shows the noise as well.
-        errors = np.maximum(np.abs(farthest - 3 * (far - near)) / 3, NOISE_GAIN * self._noise * np.any(near))
+        from_curvature = np.abs(third_difference(steps, (near, far, farthest))) / 3
+        errors = np.maximum(from_curvature, NOISE_GAIN * self._noise * np.any(near))
         return Slope(one_sided(0.0, near, far, step=step) * self._sizes, errors / abs(step) * self._sizes)
 
     def _change(self, name: str, value: float, step: float) -> np.ndarray | None:
