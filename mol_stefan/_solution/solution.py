@@ -104,11 +104,6 @@ class Solution:
     def _evaluator(self) -> Evaluator:
         return self._make_evaluator()
 
-    @property
-    def _for_plots(self) -> Solution:
-        """A plot shows a decay beside its peak, and needs no warning of the digits lost."""
-        return replace(self, _faded=(), _make_evaluator=lambda: self._evaluator) if self._faded else self
-
     def _elapsed(self, t: ArrayLike) -> np.ndarray:
         """Check times, and count them from the problem's own start. The last keeps the digits that `t` has lost."""
         times, last = checked_times(t, self.t[-1], self.problem.t0), self._evaluator.history.spans[-1, 1]
@@ -271,7 +266,7 @@ class Solution:
         """
         from .plots import drawing
 
-        return drawing.fronts(self._for_plots, expressions, ax)
+        return drawing.fronts(to_absolute_accuracy(self), expressions, ax)
 
     def plot_profiles(
         self, expressions: Any = None, t: ArrayLike | None = None, *, xlim: Any = None, ax: Any = None
@@ -290,7 +285,7 @@ class Solution:
         """
         from .plots import drawing
 
-        return drawing.profiles(self._for_plots, expressions, t, xlim, ax)
+        return drawing.profiles(to_absolute_accuracy(self), expressions, t, xlim, ax)
 
     def plot_map(self, expressions: Any = None, *, xlim: Any = None, ax: Any = None) -> Figure:
         """Draw fields in colour over position and time, with the moving ends as lines.
@@ -306,7 +301,7 @@ class Solution:
         """
         from .plots import drawing
 
-        return drawing.x_t_map(self._for_plots, expressions, xlim, ax)
+        return drawing.x_t_map(to_absolute_accuracy(self), expressions, xlim, ax)
 
     def save(self, path: PathLike) -> None:
         """Write an NPZ file, whole or not at all, for `mol_stefan.load`. Python callables are left out of it.
@@ -339,6 +334,14 @@ class Solution:
 
     def __setstate__(self, state: tuple[container.Archive, dict[int, Any]]) -> None:
         vars(self).update(restoring.restored(state[0], trees.Reader(state[1])))
+
+
+def to_absolute_accuracy(solution: Solution) -> Solution:
+    """Return a solution that does not warn of the digits lost in a decay.
+
+    It is for values that are plotted beside their peak, or added to a larger one, as to a melting temperature.
+    """
+    return replace(solution, _faded=(), _make_evaluator=lambda: solution._evaluator) if solution._faded else solution
 
 
 def _can_pickle(function: Callable[..., Any]) -> bool:

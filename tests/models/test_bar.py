@@ -142,6 +142,11 @@ def test_bad_input_is_named(options, message):
         Bar(**options)
 
 
+def test_a_temperature_that_has_decayed_to_the_melting_point_keeps_its_digits_in_kelvin():
+    result = Bar("tin", "20 degC", 10, length="1 cm").solve()
+    assert result.temperature(result.time, result.thickness * (1 - 1e-9)) == close(505, 1e-9)
+
+
 def test_summary_table_and_plot_agree():
     result = Bar("tin", "20 degC", 10, length="1 cm").solve()
     summary, table = json.loads(json.dumps(result.summary())), result.table()

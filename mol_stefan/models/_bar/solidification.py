@@ -85,8 +85,8 @@ class Solidification(Result):
             "time [s]": self._seconds(times),
             "thickness [m]": solution(s) * bar.length,
             "front_velocity [m/s]": solution(s.diff(TIME)) * bar.length / bar.time_scale,
-            "wall_temperature [K]": self._kelvin(solution(at(bar_T_s, 0))),
-            "front_temperature [K]": self._kelvin(solution(at(bar_T_s, s))),
+            "wall_temperature [K]": self._kelvin(self._scaled_temperature(at(bar_T_s, 0), times)),
+            "front_temperature [K]": self._kelvin(self._scaled_temperature(at(bar_T_s, s), times)),
         }
 
     def temperature(self, t: ArrayLike, x: ArrayLike) -> Any:
@@ -99,14 +99,16 @@ class Solidification(Result):
         times, points = self._moments(t), checked_numbers(x, "x") / self._model.length
         if (points < 0).any():
             raise ProblemError(f"x = {points.min() * self._model.length:.6g} m lies behind the wall")
-        solid, liquid = (self.solution(field, times, points, outside=np.nan) for field in (bar_T_s, bar_T_l))
+        solid, liquid = (self._scaled_temperature(field, times, points, outside=np.nan) for field in (bar_T_s, bar_T_l))
         return self._kelvin(np.where(np.isnan(solid), liquid, solid))
 
     def _profile(self, time: float, reach: float) -> tuple[float, Array, Array, float]:
         solution, length = self.solution, self._model.length
         front = float(solution(s, t=time))
         solid, liquid = np.linspace(0, front, 60), front + (reach - front) * np.linspace(0, 1, 200) ** 2
-        temperature = np.hstack([solution(bar_T_s, t=time, x=solid), solution(bar_T_l, t=time, x=liquid)])
+        temperature = np.hstack(
+            [self._scaled_temperature(field, time, x) for field, x in ((bar_T_s, solid), (bar_T_l, liquid))]
+        )
         return self._seconds(time), np.hstack([solid, liquid]) * length, self._kelvin(temperature), front * length
 
     def plot(self, *, ax: Any = None) -> Figure:

@@ -71,7 +71,10 @@ class ParticleResult(Result):
             f"{equations.layers[0]}_radius [m]": solution(R) * particle.radius,
             "outer_radius [m]": solution(R_b) * particle.radius,
             "front_velocity [m/s]": solution(R.diff(TIME)) * particle.radius / particle.time_scale,
-            **{f"{name}_temperature [K]": self._kelvin(solution(apply(value))) for name, value in ends.items()},
+            **{
+                f"{name}_temperature [K]": self._kelvin(self._scaled_temperature(apply(value), times))
+                for name, value in ends.items()
+            },
         }
 
     def temperature(self, t: ArrayLike, x: ArrayLike) -> Any:
@@ -93,7 +96,7 @@ class ParticleResult(Result):
     def _field(self, field: sp.Expr, time: float, radii: Array) -> Array:
         solution, known = self.solution, equations_of(self._model).reduction.fields
         if field not in known:
-            return solution(field, t=time, x=radii)
+            return self._scaled_temperature(field, time, radii)
         # The field has no region left to be evaluated in, so its formula gets the values of all but r.
         nodes = [*known[field].atoms(sp.Derivative), R, R_b, *(known[field].free_symbols - {r})]
         formula = known[field].xreplace({node: sp.Float(solution(node, t=time)) for node in nodes})

@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from mol_stefan._solution.solution import Solution, to_absolute_accuracy
 from mol_stefan._support.text import plot_text
 
 from .model import Model, inputs_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from mol_stefan._solution import Solution
 
 Array = NDArray[np.float64]
 
@@ -37,6 +36,10 @@ class Result:
     def energy_defect(self) -> float:
         """The mismatch of the model's energy balance over the run, relative to the heat that entered or left."""
         return self._model.energy_balance.defect(self.solution)
+
+    def _scaled_temperature(self, expression: sp.Expr, t: ArrayLike, x: Any = None, **options: Any) -> Any:
+        """It counts from the melting point, so in kelvin it keeps its digits even if it has decayed."""
+        return to_absolute_accuracy(self.solution)(expression, t, x, **options)
 
     def _last(self, expression: sp.Expr) -> float:
         return float(self.solution(expression, t=self.solution.t[-1]))
