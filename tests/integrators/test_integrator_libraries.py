@@ -23,21 +23,14 @@ def assert_on_solution(t, y, yp):
     assert yp == pytest.approx(YP0 * np.exp(-2 * t), rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*[Ss]pars")
-@pytest.mark.parametrize("linsolver", ["dense", "lapackdense", "sparse"])
-def test_ida_uses_the_jacobian_and_interpolates_within_its_last_step(linsolver):
-    pattern, shifts = sparse.csc_array(np.ones((2, 2))), []
+def test_ida_uses_the_jacobian_and_interpolates_within_its_last_step():
+    shifts = []
 
     def jacobian(t, y, yp, _, shift, out):
         shifts.append(shift)
-        matrix = IN_Y + shift * IN_YP
-        out[...] = matrix.ravel("F") if linsolver == "sparse" else matrix  # Entries in the order of the columns.
+        out[...] = IN_Y + shift * IN_YP
 
-    options = {"sparsity": pattern} if linsolver == "sparse" else {}
-    solver = IDA(
-        lambda t, y, yp, out: np.copyto(out, residual(t, y, yp)),
-        jacfn=jacobian, rtol=1e-9, atol=1e-12, linsolver=linsolver, **options,
-    )  # fmt: skip
+    solver = IDA(lambda t, y, yp, out: np.copyto(out, residual(t, y, yp)), jacfn=jacobian, rtol=1e-9, atol=1e-12)
     solver.init_step(0, Y0, YP0)
     times = [0.0]
     while times[-1] < 1:

@@ -15,7 +15,8 @@ import mol_stefan as ms
 from mol_stefan._codegen import kernels
 from mol_stefan.studies import Measured, fit
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# Matplotlib 3.9 calls names that pyparsing has deprecated, by a warning that is a UserWarning too.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning:matplotlib|pyparsing")
 
 D, beta, p, q, r = sp.symbols("D beta p q r")
 TIMES = np.linspace(0.1, 2, 12)

@@ -13,7 +13,8 @@ import mol_stefan as ms
 from mol_stefan.models import Assumptions, Bar, Body, Particle, SeedCrystal, Wall, material, symbols
 from mol_stefan.studies import Measured, fit, sensitivities
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# Matplotlib 3.9 calls names that pyparsing has deprecated, by a warning that is a UserWarning too.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning:matplotlib|pyparsing")
 
 WATER = material("water")
 
