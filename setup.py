@@ -2,6 +2,7 @@
 
 from setuptools import Extension, setup
 
-SOURCES = [f"native/{name}.c" for name in ("module", "nodes", "program", "stepper", "substitute", "tables")]
+PARTS = ("linearization", "module", "newton", "nodes", "program", "stepper", "substitute", "tables")
+SOURCES, HEADERS = [f"native/{name}.c" for name in PARTS], ["native/native.h", "native/newton.h"]
 
-setup(ext_modules=[Extension("mol_stefan._native", SOURCES, depends=["native/native.h"], optional=True)])
+setup(ext_modules=[Extension("mol_stefan._native", SOURCES, depends=HEADERS, optional=True)])

@@ -83,6 +83,38 @@ class Stepper:
         unchanged.
         """
 
+Task = tuple[np.ndarray, np.ndarray, np.ndarray | float, np.ndarray | float, np.ndarray, np.ndarray | None]
+"""The store and the work array of the equations, then a `StateSolver`'s on_y, on_yp, floor and active."""
+
+class Newton:
+    """What a `StateSolver` does, for one assembly. A failure is returned as its number."""
+
+    def __init__(
+        self,
+        programs: tuple[Program, Program],
+        groups: tuple[int, np.ndarray],
+        pattern: tuple[np.ndarray, np.ndarray],
+        scattered: np.ndarray,
+        dgetrf: int,
+        rules: tuple[int, float, float, float, float, float, float],
+        /,
+    ) -> None:
+        """`programs` are the residual and the Jacobian, `groups` their number and each unknown's own, and `pattern` the
+        rows and columns of the Jacobian's entries. `rules` are the thresholds that native/newton.h lists.
+        """
+
+    def linearize(self, task: Task, y: np.ndarray, yp: np.ndarray, /) -> Linearization | int: ...
+    def solve(
+        self, task: Task, y: np.ndarray, yp: np.ndarray, tolerance: float, old: Linearization | None, /
+    ) -> Linearization | int: ...
+
+class Linearization:
+    """Each method fills its second array, and returns it."""
+
+    def step(self, residual: np.ndarray, out: np.ndarray, /) -> np.ndarray: ...
+    def natural(self, sizes: np.ndarray, out: np.ndarray, /) -> np.ndarray: ...
+    def round_off(self, sizes: np.ndarray, out: np.ndarray, /) -> np.ndarray: ...
+
 class TableKernel:
     """A kernel that looks values up in tables, and gives them to another kernel as further inputs."""
 

@@ -16,11 +16,13 @@ int borrow_reals(PyObject *array, Py_ssize_t size, Py_buffer *view) { return bor
 
 int borrow_integers(PyObject *array, Py_ssize_t size, Py_buffer *view) { return borrow(array, size, view, "il", 4); }
 
+int borrow_flags(PyObject *array, Py_ssize_t size, Py_buffer *view) { return borrow(array, size, view, "?", 1); }
+
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "mol_stefan._native", .m_size = -1};
 
 PyMODINIT_FUNC PyInit__native(void) {
     PyObject *module = PyModule_Create(&definition);
-    PyTypeObject *types[] = {&MoverType, &ProgramType, &StepperType, &TableKernelType};
+    PyTypeObject *types[] = {&LinearizationType, &MoverType, &NewtonType, &ProgramType, &StepperType, &TableKernelType};
     for (size_t k = 0; module && k < Py_ARRAY_LENGTH(types); k++)
         if (PyModule_AddType(module, types[k]) < 0) Py_CLEAR(module);
     return module;

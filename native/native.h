@@ -12,6 +12,7 @@
 #endif
 
 typedef void (*Kernel)(double *outputs, const double *inputs, void *context);
+typedef void (*Factorise)(int *rows, int *columns, double *matrix, int *stride, int *pivots, int *singular);
 typedef struct Operation Operation;
 
 typedef struct {
@@ -20,7 +21,7 @@ typedef struct {
     Operation *operations;
 } Program;
 
-extern PyTypeObject MoverType, ProgramType, StepperType, TableKernelType;
+extern PyTypeObject LinearizationType, MoverType, NewtonType, ProgramType, StepperType, TableKernelType;
 
 /* Return -1 if a callback raised an exception. */
 int run_program(const Program *program, double *store, double *work);
@@ -31,9 +32,10 @@ void substitute_band(const double *factors, const int32_t *pivots, Py_ssize_t si
 void substitute_full(const double *factors, const int32_t *pivots, Py_ssize_t size, double *values);
 void subtract_multiple(double *values, const double *column, double factor, Py_ssize_t count);
 
-/* Borrow a contiguous array of doubles or of 32-bit integers. A negative size allows any. Return -1 on an error. */
+/* Borrow a contiguous array of doubles, 32-bit integers or bools. A negative size allows any. Return -1 on an error. */
 int borrow_reals(PyObject *array, Py_ssize_t size, Py_buffer *view);
 int borrow_integers(PyObject *array, Py_ssize_t size, Py_buffer *view);
+int borrow_flags(PyObject *array, Py_ssize_t size, Py_buffer *view);
 
 /* Whether all of the indices, if there are any, lie from zero to just under a limit. */
 int all_below(const Py_buffer *indices, Py_ssize_t limit);

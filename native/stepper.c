@@ -8,7 +8,6 @@
 
 typedef int (*Solve)(void *memory, double end, double *t, void *y, void *yp, int task);
 typedef double *(*Numbers)(void *vector);
-typedef void (*Factorise)(int *rows, int *columns, double *matrix, int *stride, int *pivots, int *singular);
 
 typedef struct {
     double sign, offset, memory, before, last, rate;

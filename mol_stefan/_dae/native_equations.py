@@ -29,7 +29,7 @@ def equations_of(assembly: Assembly, maps: Sequence[NodeMap], fixed: Mapping[sp.
 class NativeEquations(Equations):
     def __init__(self, assembly: Assembly, maps: Sequence[NodeMap], fixed: Mapping[sp.Symbol, float]) -> None:
         super().__init__(assembly, maps, fixed)
-        self.programs, size = _programs(assembly), assembly.size
+        self.programs, size = programs_of(assembly), assembly.size
         self._run_residual = self.programs.residual.run
         self.work = work = np.empty(2 * size + assembly.partial_is_rate.size + assembly.entry_rows.size)
         self._direction, self._on_y, self._on_yp = work[: 2 * size], work[:size], work[size : 2 * size]
@@ -92,7 +92,7 @@ class Programs(NamedTuple):
 
 
 @functools.lru_cache(maxsize=12)
-def _programs(assembly: Assembly) -> Programs:
+def programs_of(assembly: Assembly) -> Programs:
     blocks, scatter, work, size = assembly.model.blocks, assembly.scatter, assembly.store_size, assembly.size
     residual = _with_functions(assembly, size)
     _add_kernels(residual, [block.residual for block in blocks], assembly.residual_inputs, work)

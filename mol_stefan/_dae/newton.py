@@ -1,11 +1,10 @@
 """Newton's method with damping, after Deuflhard: progress is judged by the length of the corrections.
 
-Every nonlinear solve outside the integrators' own libraries goes through `newton`.
+Every nonlinear solve outside the integrators' own libraries goes through `newton`, or its copy in native/newton.c.
 """
 
 from __future__ import annotations
 
-import enum
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -15,6 +14,10 @@ Point = TypeVar("Point")
 MOST_ITERATIONS = 200  # From far off, a cubic law closes only a third of the gap in each.
 LEAST_DAMPING = 1e-12  # An exponential law can overshoot by as much.
 QUICK = 0.03  # An old Jacobian is kept while each correction is under this fraction of the one before.
+
+INFINITE_EQUATIONS = "the equations are not finite"
+NO_DESCENT = "Newton's method found no solution"
+TOO_SLOW = "Newton's method did not converge"
 
 
 class NoSolution(Exception):
@@ -49,18 +52,11 @@ class NonlinearSystem(Protocol[Point, Linear]):
         ...
 
 
-class Convergence(enum.Enum):
-    CONVERGED = enum.auto()
-    AT_ROUND_OFF = enum.auto()
-    """The corrections stopped shrinking above the tolerance, but within what the caller can accept."""
-
-
 class Root(NamedTuple, Generic[Point, Linear]):
     """`linear` is the last factorisation."""
 
     point: Point
     linear: Linear
-    convergence: Convergence
 
 
 def max_norm(values: np.ndarray) -> np.float64:
@@ -77,7 +73,7 @@ def newton(
     """
     residual = system.residual(point)
     if not np.isfinite(max_norm(residual)):
-        raise NoSolution("the equations are not finite")
+        raise NoSolution(INFINITE_EQUATIONS)
     linear = old or system.linearize(point)
     step = linear.step(residual)
     scale = system.scale(point, step, linear, with_noise=False)
@@ -86,7 +82,7 @@ def newton(
     for _ in range(MOST_ITERATIONS):
         length = max_norm(step / scale)
         if length <= tolerance:
-            return Root(system.moved(point, step), linear, Convergence.CONVERGED)
+            return Root(system.moved(point, step), linear)
         while True:
             trial = system.moved(point, step if damping == 1 else damping * step)
             trial_residual = system.residual(trial)
@@ -98,12 +94,12 @@ def newton(
             if not is_informed:
                 break
             if length < acceptable:
-                return Root(point, linear, Convergence.AT_ROUND_OFF)
+                return Root(point, linear)
             if (damping := damping / 2) < LEAST_DAMPING:
-                raise NoSolution("Newton's method found no solution")
+                raise NoSolution(NO_DESCENT)
         is_informed, damping = not contraction < QUICK, 1.0
         if is_informed:
             linear = system.linearize(point)
             step = linear.step(residual)
             scale = system.scale(point, step, linear, with_noise=True)
-    raise NoSolution("Newton's method did not converge")
+    raise NoSolution(TOO_SLOW)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from mol_stefan._dae.native_states import solver_of
 from mol_stefan._dae.newton import NoSolution
-from mol_stefan._dae.state_solver import StateSolver
 from mol_stefan._errors import ProblemError, SolveError
 from mol_stefan._start.prepare import Discretization
 
@@ -88,7 +88,7 @@ class _Form(ABC):
         y[self._kept] = values
         on_y, on_yp, active = 1.0 * ~self._kept, self._kept / self._scales.time, ~(self._kept & self._algebraic)
         if active.any():
-            StateSolver(self._equations, t, on_y, on_yp, self._scales.noise, active).solve(y, yp)
+            solver_of(self._equations, t, on_y, on_yp, self._scales.noise, active).solve(y, yp)
         return t, y, yp
 
     def _checked(self, y: ArrayLike) -> np.ndarray:

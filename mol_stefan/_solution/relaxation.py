@@ -7,8 +7,9 @@ import functools
 import numpy as np
 
 from mol_stefan._dae.equations import Equations
+from mol_stefan._dae.native_states import solver_of
 from mol_stefan._dae.newton import NoSolution
-from mol_stefan._dae.state_solver import Linearization, StateSolver
+from mol_stefan._dae.state_solver import Linearization
 from mol_stefan._run.trajectory import State
 from mol_stefan._start.start import reference_floor
 
@@ -26,7 +27,7 @@ class Relaxation:
         assembly, self._middle = equations.assembly, middle
         on_y = 1.0 * (assembly.algebraic | assembly.is_field)
         self._solver_at = functools.partial(
-            StateSolver, equations, on_y=on_y, on_yp=~assembly.algebraic / step, floor=reference_floor(equations)
+            solver_of, equations, on_y=on_y, on_yp=~assembly.algebraic / step, floor=reference_floor(equations)
         )
 
     @functools.cached_property

@@ -12,9 +12,10 @@ import numpy as np
 from mol_stefan._codegen.frame import FIRST_LAG
 from mol_stefan._dae.assembly import Assembly
 from mol_stefan._dae.equations import Equations
+from mol_stefan._dae.native_states import solver_of
 from mol_stefan._dae.newton import NoSolution
 from mol_stefan._dae.scalars import computed_scalars, scalars_of, width_kernel
-from mol_stefan._dae.state_solver import CLEAR_OF_ROUND_OFF, StateSolver
+from mol_stefan._dae.state_solver import CLEAR_OF_ROUND_OFF
 from mol_stefan._problem.jets import POSITION
 from mol_stefan._problem.structure import Structure
 
@@ -152,7 +153,7 @@ def estimate_scales(
             y[scalar.speed], active[scalar.speed] = yp[scalar.place], False
     noise, sizes = reference_floor(equations), assembly.group_sizes(y)
     try:
-        linear = StateSolver(equations, time, 1.0, 1 / time, noise, active).linearize((y, yp))
+        linear = solver_of(equations, time, 1.0, 1 / time, noise, active).linearize((y, yp))
     except NoSolution:
         pass
     else:

@@ -13,6 +13,7 @@ import numpy as np
 
 from mol_stefan._codegen.frame import Input, Slot
 from mol_stefan._dae.equations import Equations
+from mol_stefan._dae.native_states import solver_of
 from mol_stefan._dae.newton import LEAST_DAMPING, NoSolution, max_norm
 from mol_stefan._dae.scalars import apart_from_geometry, scalars_of, width_kernel
 from mol_stefan._dae.state_solver import TINY, Linearization, StateSolver
@@ -67,7 +68,7 @@ class SmallTime:
         equations, t, data = self._equations, self._t, self._data
         assembly = equations.assembly
         y, yp = data.copy(), self._base.copy()
-        solver = StateSolver(equations, t, 1.0, self._powers / t, reference_floor(equations))
+        solver = solver_of(equations, t, 1.0, self._powers / t, reference_floor(equations))
         last = None
         if self._thin:
             self._open(y, yp)
@@ -84,7 +85,7 @@ class SmallTime:
             for scalar in self._scalars:
                 self._powers[scalar.place] = max(exponents[scalar.group], LEAST_POWER)
             yp = self._base + self._powers * (y - data) / t
-            solver = StateSolver(equations, t, 1.0, self._powers / t, solver.floor)
+            solver = solver_of(equations, t, 1.0, self._powers / t, solver.floor)
             solver.solve(y, yp)
             linear = solver.linearize((y, yp))
             growth = self._growth(linear, y)
@@ -147,13 +148,11 @@ class SmallTime:
     def _widen(self, solver: StateSolver, y: np.ndarray, yp: np.ndarray) -> Linearization:
         """Bring the widths near their values, through many decades. The fields are solved for at each width."""
         equations, thin = self._equations, self._thin
-        fields = StateSolver(
-            equations, self._t, 1.0, solver.on_yp, solver.floor, apart_from_geometry(equations.assembly)
-        )
+        fields = solver_of(equations, self._t, 1.0, solver.on_yp, solver.floor, apart_from_geometry(equations.assembly))
         was_doubling, widths, inner = False, self._widths(y), None
         smallest = VANISHED * widths
         for _ in range(MOST_WIDENINGS):
-            inner = fields.solve(y, yp, ROUGH, inner).linear
+            inner = fields.solve(y, yp, ROUGH, inner)
             outer = solver.linearize((y, yp))
             step = outer.step(equations.residual(self._t, y, yp))
             change = (self._widths(y + step) / widths - 1).tolist()
@@ -180,7 +179,7 @@ class SmallTime:
     def _approach(self, solver: StateSolver, y: np.ndarray, yp: np.ndarray) -> Linearization:
         """Bring implicit fronts near their places. They have nothing to go by until the fields are solved for."""
         equations, assembly = self._equations, self._equations.assembly
-        fields = StateSolver(equations, self._t, 1.0, solver.on_yp, solver.floor, apart_from_geometry(assembly))
+        fields = solver_of(equations, self._t, 1.0, solver.on_yp, solver.floor, apart_from_geometry(assembly))
         places = [scalar.place for scalar in self._scalars if scalar.regions]
         for _ in range(MOST_APPROACHES):
             fields.solve(y, yp, ROUGH)

@@ -10,9 +10,9 @@ import sympy as sp
 
 from mol_stefan._dae.assembly import Assembly
 from mol_stefan._dae.equations import Equations
+from mol_stefan._dae.native_states import solver_of
 from mol_stefan._dae.newton import NoSolution
 from mol_stefan._dae.scalars import scalars_of
-from mol_stefan._dae.state_solver import StateSolver
 
 # For an algebraic unknown that has none. Zero can sit on a singular point, as for a law in the cube of a speed.
 GUESSES = (0.0, 1.0, -1.0)
@@ -58,7 +58,7 @@ def make_consistent(
 ) -> None:
     """Keep the differential unknowns, and solve in place for their rates and for the algebraic ones."""
     algebraic = equations.assembly.algebraic
-    StateSolver(equations, t, 1.0 * algebraic, ~algebraic / time, floor).solve(y, yp)
+    solver_of(equations, t, 1.0 * algebraic, ~algebraic / time, floor).solve(y, yp)
 
 
 def regular_start(equations: Equations, y: np.ndarray, time: float) -> Start:
@@ -92,5 +92,5 @@ def _complete_rates(
     if assembly.model.structure.is_forced or any(node_map.moves for node_map in equations.maps):
         later = t + TIME_INCREMENT * time
         change += (equations.residual(later, y, yp) - equations.residual(t, y, yp)) / (later - t)
-    solver = StateSolver(equations, t, 1.0, 0.0, floor, assembly.algebraic)
+    solver = solver_of(equations, t, 1.0, 0.0, floor, assembly.algebraic)
     yp += np.nan_to_num(solver.linearize((y, yp)).step(change))

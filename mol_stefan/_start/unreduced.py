@@ -10,7 +10,7 @@ from mol_stefan._codegen.frame import FIRST_LAG, Input
 from mol_stefan._codegen.model import model_of
 from mol_stefan._dae.assembly import assembly_of
 from mol_stefan._dae.native_equations import equations_of
-from mol_stefan._dae.state_solver import StateSolver
+from mol_stefan._dae.native_states import solver_of
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem import structure_of
 from mol_stefan._space.grids import Upwind
@@ -48,7 +48,7 @@ def unreduced(reduced: Discretization) -> Discretization:
 
     y, yp = start.y[source], start.yp[source]
     step = start.t if start.is_singular else PROJECTION * scales.time
-    solver = StateSolver(equations, start.t, 1.0, ~assembly.algebraic / step, scales.noise)
+    solver = solver_of(equations, start.t, 1.0, ~assembly.algebraic / step, scales.noise)
     for _ in range(CORRECTIONS):
         y, yp = solver.moved((y, yp), solver.linearize((y, yp)).step(solver.residual((y, yp))))
     start = start._replace(y=y, yp=yp, exponents=start.exponents[groups])

@@ -5,8 +5,14 @@ import pytest
 import sympy as sp
 from integrator_support import need_accelerator
 
+import mol_stefan as ms
 from mol_stefan._codegen.kernels import Kernel
+from mol_stefan._dae.native_states import NativeStateSolver, solver_of
+from mol_stefan._dae.newton import NoSolution
+from mol_stefan._dae.state_solver import PythonStateSolver
 from mol_stefan._space.maps import NodeMap
+from mol_stefan._start.first_state import StartTime
+from mol_stefan._start.prepare import prepare
 
 a, b = sp.symbols("a b", real=True)
 
@@ -76,3 +82,57 @@ def test_nodes_move_as_they_do_in_python(infinite, cluster, layer, monkeypatch):
     native = node_map.geometry(eta, 0.02)
     monkeypatch.setenv("MOL_STEFAN_KERNELS", "unaccelerated")
     assert native == pytest.approx(node_map.geometry(eta, 0.02), rel=1e-12, abs=1e-14)
+
+
+def both_solvers(law, active):
+    """The accelerator's solver and Python's, for the rates and the boundary values of a rod; and its first state."""
+    need_accelerator()
+    x, t = sp.symbols("x t")
+    u, v = sp.Function("u")(x, t), sp.Function("v")(t)
+    rod = ms.Region(x, 0, 1, [sp.Eq(u.diff(t), u.diff(x, 2) + v)], [sp.Eq(u.diff(x), u**3)], [sp.Eq(u, 2)])
+    problem = ms.Problem(t, [rod], [sp.Eq(law(v), ms.at(u, 0))], {u: 1 + x, v: 1})
+    with np.errstate(all="ignore"):
+        prepared = prepare(problem, (ms.Chebyshev(8),), StartTime(1e-9, 1.0))
+    equations, algebraic = prepared.equations, prepared.assembly.algebraic
+    arguments = (
+        equations,
+        0.0,
+        1.0 * algebraic,
+        3.0 * ~algebraic,
+        prepared.scales.noise,
+        algebraic if active else None,
+    )
+    if not isinstance(solver_of(*arguments), NativeStateSolver):
+        pytest.skip("the accelerator is turned off")
+    return NativeStateSolver(*arguments), PythonStateSolver(*arguments), prepared.start
+
+
+@pytest.mark.parametrize("active", [False, True])
+@pytest.mark.parametrize("law", [sp.exp, lambda v: 2 * sp.atan(v), sp.sqrt, lambda v: v**3])
+@pytest.mark.parametrize("shift", [0, 0.1, -5, 30, -1000])
+def test_newton_s_method_ends_as_it_does_in_python(law, active, shift):
+    *solvers, start = both_solvers(law, active)
+    outcomes = []
+    for solver in solvers:
+        y, yp = start.y + shift * solver.on_y, start.yp.copy()
+        try:
+            with np.errstate(all="ignore"):
+                solver.solve(y, yp)
+            outcomes.append((None, np.append(y, yp)))
+        except NoSolution as failure:
+            outcomes.append((repr(failure), np.append(y, yp)))
+    (native_failure, native_state), (failure, state) = outcomes
+    assert native_failure == failure
+    assert native_state == pytest.approx(state, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("active", [False, True])
+def test_a_linearization_gives_what_it_does_in_python(active):
+    *solvers, start = both_solvers(sp.exp, active)
+    native, python = (solver.linearize((start.y, start.yp)) for solver in solvers)
+    residual, sizes = np.cos(np.arange(start.y.size)), np.array([2.0, 1e-3])
+    assert native.step(residual) == pytest.approx(python.step(residual), rel=1e-11)
+    assert native.natural(sizes) == pytest.approx(python.natural(sizes), rel=1e-11)
+    assert native.round_off(sizes) == pytest.approx(python.round_off(sizes), rel=1e-11, abs=0)
+    with pytest.raises(ValueError, match="expected an array of"):
+        native.step(residual[1:])

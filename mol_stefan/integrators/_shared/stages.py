@@ -49,7 +49,7 @@ class Stages:
         self._times, self._base, self._h = times, base, h
         old, self._matrix = self._matrix, None
         # A stall within the tolerance of the run is round-off that does no harm.
-        z, self._matrix, _ = newton(self, np.array(z).reshape(len(times), -1), self._tolerance, 1.0, old)
+        z, self._matrix = newton(self, np.array(z).reshape(len(times), -1), self._tolerance, 1.0, old)
         return z
 
     def residual(self, point: np.ndarray) -> np.ndarray:
