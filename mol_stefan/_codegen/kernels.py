@@ -39,7 +39,7 @@ class Kernel:
     ) -> None:
         """A `hot` kernel runs at every step, and is worth the optimiser's time. By default the `inputs` go by name."""
         self.outputs = [evaluable(sp.sympify(output)) for output in outputs]
-        used = set().union(*(output.free_symbols for output in self.outputs))
+        self.used = used = set().union(*(output.free_symbols for output in self.outputs))
         self.inputs = list(inputs) or sorted(used, key=lambda s: s.name) or [TIME]  # SymEngine needs at least one.
         self._time = next((symbol for symbol in self.inputs if symbol == TIME), None)
         self._machine: Any = None
@@ -86,11 +86,13 @@ class Kernel:
         inputs = np.empty((points, len(self.inputs)))
         for column, symbol in enumerate(self.inputs):
             inputs[:, column] = values.get(TIME, 0.0) if symbol is self._time else values[symbol]
-        return self.of_rows(inputs.data).T if points else np.empty((len(self.outputs), 0))
+        return self._outputs_for(inputs).T
 
     def of_rows(self, rows: bytearray | memoryview) -> np.ndarray:
         """Return a new row of outputs for each row of inputs in a buffer."""
-        inputs = np.frombuffer(rows).reshape(-1, len(self.inputs))
+        return self._outputs_for(np.frombuffer(rows).reshape(-1, len(self.inputs)))
+
+    def _outputs_for(self, inputs: np.ndarray) -> np.ndarray:
         outputs = np.empty((len(inputs), len(self.outputs)))
         if outputs.size:
             self.fill(inputs, outputs)

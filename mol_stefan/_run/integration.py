@@ -6,7 +6,6 @@ import contextlib
 import logging
 import math
 import time
-from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -72,7 +71,7 @@ class Integration(Run):
         self.event: int | None = None
         self.leap: tuple[float, float] | None = None  # The event's margin before and after a switch that met it.
         self.is_paused = self.can_stall = False
-        self._reported, self._idle_steps = Counter[str](), 0
+        self._reported, self._idle_steps = dict[str, int](), 0
 
     @property
     def stats(self) -> dict[str, int]:
@@ -105,7 +104,8 @@ class Integration(Run):
         return self.system.jacobian(t, y, yp)
 
     def count(self, **counts: int) -> None:
-        self._reported.update({name: int(number) for name, number in counts.items()})
+        for name, number in counts.items():
+            self._reported[name] = self._reported.get(name, 0) + int(number)
 
     def step(self, t: float, y: np.ndarray, yp: np.ndarray, dense: Dense | None = None, parts: int = 1) -> bool:
         y, yp = np.array(y, float), np.array(yp, float)

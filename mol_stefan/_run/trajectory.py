@@ -60,7 +60,7 @@ class Trajectory:
     def __init__(self, size: int, traced: np.ndarray, keep: Sequence[float] | None) -> None:
         self.steps: list[float] = []
         self.starts: list[float] = []
-        self._size, self._keep, self._traced = size, keep, np.append(0, 1 + traced)
+        self._size, self._keep, self._traced = size, keep, np.concatenate(([0], 1 + traced))
         self._rows = np.empty((2 + _FIRST_CAPACITY // (1 + 2 * size), 1 + 2 * size))  # Each is (t, y, y').
         self._filled = 0
         self._start_numbers: list[int] = []
@@ -86,7 +86,7 @@ class Trajectory:
         self._rows[self._filled : self._filled + len(rows)] = rows
         self._filled += len(rows)
         self.steps += rows[:, 0].tolist()
-        self.last = self._split(rows).state(-1)
+        self.last = (self.steps[-1], rows[-1, 1 : 1 + self._size], rows[-1, 1 + self._size :])
 
     def keep_only(self, times: Sequence[float]) -> None:
         """Let go of what a finished run does not need for those times."""
@@ -103,8 +103,8 @@ class Trajectory:
     @functools.cached_property
     def joined(self) -> np.ndarray:
         """For each state, whether the cubic from the one before is valid."""
-        numbers = self._numbers()
-        joined = np.append(False, numbers[1:] - numbers[:-1] == 1)
+        numbers, joined = self._numbers(), np.empty(self._filled, bool)
+        joined[1:] = numbers[1:] == numbers[:-1] + 1
         joined[numbers.searchsorted(self._start_numbers)] = False
         return joined
 
@@ -112,7 +112,8 @@ class Trajectory:
     def samples(self) -> States:
         """Some of the states, evenly by number, with the first and the last."""
         if not self._dropped:  # The same, but quicker.
-            return self._split(self._rows[[*range(0, self._filled - 1, _stride(self._filled - 1)), self._filled - 1]])
+            last = self._filled - 1
+            return self._split(np.concatenate((self._rows[: last : _stride(last)], self._rows[last : last + 1])))
         return self._split(self._rows[: self._filled][self._is_sample(self._numbers())])
 
     @functools.cached_property
@@ -126,13 +127,14 @@ class Trajectory:
 
     def _numbers(self) -> np.ndarray:
         """The place of each kept state among all that were added."""
-        return np.append(self._kept_numbers, np.arange(self._kept_numbers.size, self._filled) + self._dropped)
+        recent = np.arange(self._kept_numbers.size + self._dropped, self._filled + self._dropped)
+        return np.concatenate((self._kept_numbers, recent))
 
     def _is_sample(self, numbers: np.ndarray) -> np.ndarray:
         return (numbers % _stride(int(numbers[-1])) == 0) | (numbers == numbers[-1])
 
     def _recent_trace(self) -> np.ndarray:
-        return self._rows[self._kept_numbers.size : self._filled].T[self._traced]
+        return self._rows[self._kept_numbers.size : self._filled].T.take(self._traced, 0)
 
     def _make_room(self, count: int) -> None:
         if self._filled + count <= len(self._rows):

@@ -21,7 +21,7 @@ FADED_VALUE = 1e-4  # A value under this part of its size at an unknown's peak h
 
 def before_start(evaluator: Evaluator, times: np.ndarray) -> str | None:
     t0, origin = evaluator.history.t0, evaluator.problem.t0
-    if not ((times > 0) & (times < t0)).any():
+    if not np.count_nonzero(times[times < t0]):
         return None
     return (
         f"the run started at t = {f'{origin:.9g} + ' * bool(origin)}{t0:.3g}, and earlier values are extrapolated: list"
@@ -31,8 +31,8 @@ def before_start(evaluator: Evaluator, times: np.ndarray) -> str | None:
 
 def in_thin_layer(evaluator: Evaluator, written: sp.Expr, times: np.ndarray, estimate: float) -> str | None:
     """The estimate leaves out the first instants after a jump, so look at the times asked for."""
-    region, times = evaluator.formula(written).region, times[times > 0]
-    if region is None or not times.size or isinstance(evaluator.grids[region], Upwind):
+    region = evaluator.formula(written).region
+    if region is None or isinstance(evaluator.grids[region], Upwind) or not (times := times[times > 0]).size:
         return None
     missed = evaluator.roughness(region, np.append(times, evaluator.history.spans[-1, 1]))
     if not missed.max() > max(VISIBLY_ROUGH, OVER_ESTIMATE * estimate, OVER_END * missed[-1]):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from .relaxation import Relaxation
 DEGREE = 4
 _SWITCH_WIDTH = 2e-14  # Of the time: the gap that a run leaves where its forcing switches.
 _MOST_REMEMBERED = 2e7  # Numbers in corrected states. It bounds the memory on a large grid.
+_FEW_UNKNOWNS = 50  # A product with fewer is quicker if its matrix is full.
 
 
 class History(ABC):
@@ -49,7 +51,7 @@ class History(ABC):
         """Return some entries of the state, a row for each time, and their rates if asked (else zeros)."""
         later = np.maximum(times, self.t0)
         values, slopes = self._within(self.locate(later), later, columns, rates)
-        for row in np.flatnonzero(times < self.t0):
+        for row in (times < self.t0).nonzero()[0].tolist():
             powers, origin, fraction = self.powers[columns], self.origin[columns], times[row] / self.t0
             values[row] = origin + (values[row] - origin) * fraction**powers
             slopes[row] *= np.where(powers == 0, 1, fraction ** (powers - 1))
@@ -61,9 +63,11 @@ class History(ABC):
 
     def locate(self, times: np.ndarray) -> np.ndarray:
         """Return the step that holds each time."""
-        steps = np.minimum(np.searchsorted(self.spans[:, 1], times), len(self.spans) - 1)
+        steps = self.spans[:-1, 1].searchsorted(times)
+        if not np.count_nonzero(is_in_gap := times < self.spans[:, 0].take(steps)):
+            return steps
         is_at_switch = times <= self.spans[steps - 1, 1] + _SWITCH_WIDTH * (np.abs(times) + abs(self.clock))
-        steps -= (steps > 0) & is_at_switch & (times < self.spans[steps, 0])
+        steps -= (steps > 0) & is_at_switch & is_in_gap
         missing = times < self.spans[steps, 0] * (1 - 1e-12)
         if missing.any():
             raise ProblemError(f"t = {self.clock + times[missing][0]:.9g} was not kept: add it to t_eval")
@@ -132,12 +136,21 @@ def as_states(assembly: Assembly, y: np.ndarray) -> np.ndarray:
     return (_reading(assembly).matrix @ y.T).T
 
 
+class _Part(NamedTuple):
+    """For some entries of a state: a column of the unknowns that they depend on, and the matrix from those."""
+
+    used: np.ndarray
+    matrix: np.ndarray | sparse.csr_array
+    is_cubic: bool
+
+
 @functools.lru_cache(maxsize=64)
-def _part(assembly: Assembly, columns: bytes) -> tuple[np.ndarray, np.ndarray | sparse.csr_array]:
-    """The unknowns that some entries of a state depend on, and the matrix from those."""
-    matrix = _reading(assembly).matrix[np.frombuffer(columns, int)]
-    used = np.unique(matrix.indices)
-    return used, matrix[:, used].toarray() if used.size < 50 else matrix[:, used]
+def _part(assembly: Assembly, columns: bytes) -> _Part:
+    reading, rows = _reading(assembly), np.frombuffer(columns, int)
+    used = np.unique(reading.matrix[rows].indices).astype(np.intp)
+    matrix = reading.matrix[rows][:, used]
+    is_cubic = bool(reading.is_cubic[rows].all())
+    return _Part(used[:, None], matrix.toarray() if used.size < _FEW_UNKNOWNS else matrix, is_cubic)
 
 
 class LiveHistory(History):
@@ -151,15 +164,24 @@ class LiveHistory(History):
         self.t0, self._discretization, self._trajectory = discretization.start.t, discretization, trajectory
         self.clock = discretization.problem.t0
         self._states, self._ends = trajectory.states, trajectory.joined.nonzero()[0]
-        self.spans = self._states.t[np.column_stack([self._ends - 1, self._ends])]
+        self.spans = self._states.t.take((self._ends - 1, self._ends)).T
         self._known: dict[tuple[int, int], np.ndarray] = {}
-        self._reading = reading = _reading(discretization.assembly)
-        self._is_cubic = reading.is_cubic | (not relax)
+        self._reading, self._relax = _reading(discretization.assembly), relax
+
+    @functools.cached_property
+    def powers(self) -> np.ndarray:  # type: ignore[override]
+        discretization, reading = self._discretization, self._reading
         exponents = np.rint(discretization.start.exponents / SIMPLEST_POWER) / (1 / SIMPLEST_POWER)
-        self.powers = exponents[reading.groups] * np.array([*discretization.origin.thin, True])[reading.regions]
-        self.powers -= reading.is_speed
-        self.origin = np.where(reading.is_speed, 0, reading.matrix @ discretization.data)
-        self._relaxation = functools.lru_cache(maxsize=2)(functools.partial(_relaxation, discretization, self._states))
+        is_newborn = np.array([*discretization.origin.thin, True])[reading.regions]
+        return exponents[reading.groups] * is_newborn - reading.is_speed
+
+    @functools.cached_property
+    def origin(self) -> np.ndarray:  # type: ignore[override]
+        return np.where(self._reading.is_speed, 0, self._reading.matrix @ self._discretization.data)
+
+    @functools.cached_property
+    def _relaxation(self) -> Callable[[int], Relaxation]:
+        return functools.lru_cache(maxsize=2)(functools.partial(_relaxation, self._discretization, self._states))
 
     def point(self, step: int, k: int) -> np.ndarray:
         end = int(self._ends[step])
@@ -181,13 +203,13 @@ class LiveHistory(History):
     def _within(
         self, steps: np.ndarray, times: np.ndarray, columns: np.ndarray, rates: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        if not self._is_cubic[columns].all():
+        used, matrix, is_cubic = _part(self._discretization.assembly, columns.astype(int).tobytes())
+        if self._relax and not is_cubic:
             return super()._within(steps, times, columns, rates)
-        used, matrix = _part(self._discretization.assembly, columns.astype(int).tobytes())
-        (t, y, yp), ends = self._states, self._ends[steps, None]
-        left, right = ((t[rows], y[rows, used], yp[rows, used]) for rows in (ends - 1, ends))
-        values, slopes = hermite(left, right, times[:, None])
-        return (matrix @ values.T).T, (matrix @ slopes.T).T
+        (t, y, yp), ends = self._states, self._ends.take(steps)
+        left, right = ((t.take(rows), y[rows, used], yp[rows, used]) for rows in (ends - 1, ends))
+        values, slopes = hermite(left, right, times)
+        return matrix.dot(values).T, matrix.dot(slopes).T
 
 
 def _relaxation(discretization: Discretization, states: States, end: int) -> Relaxation:

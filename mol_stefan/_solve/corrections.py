@@ -7,8 +7,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from mol_stefan._codegen.frame import FIRST_LAG
 from mol_stefan._dae.newton import NoSolution
 from mol_stefan._dae.scalars import scalars_of
@@ -108,16 +106,16 @@ def _tune_tolerances(result: Attempt) -> tuple[Settings, str] | None:
     if not (settings.may_tune and result.run.steps):
         return None
     too_large = CAUSES_FAILURE if result.failure else TOO_LARGE
-    groups, ranges = result.discretization.assembly.groups, result.ranges
-    is_too_large = (result.scales.change > too_large * ranges) & (ranges > 0) & [not jet.dt for jet in groups]
-    if result.failure:  # A run that ends early has not shown how far its ends will travel.
-        is_too_large[[scalar.group for scalar in scalars_of(result.discretization.assembly) if scalar.regions]] = False
-    caps, reasons = np.array(old.ranges) if old else np.full(len(groups), math.inf), []
-    for group in np.flatnonzero(is_too_large):
-        caps[group] = ranges[group]
-        reasons.append(f"{groups[group].unknown} changes far less than was expected")
+    assembly, ranges, expected = result.discretization.assembly, result.ranges.tolist(), result.scales.change.tolist()
+    # A run that ends early has not shown how far its ends will travel.
+    unknown_yet = [scalar.group for scalar in scalars_of(assembly) if scalar.regions] if result.failure else []
+    caps, reasons = list(old.ranges) if old else [math.inf] * len(ranges), []
+    for group, jet in enumerate(assembly.groups):
+        if 0 < too_large * ranges[group] < expected[group] and not (jet.dt or group in unknown_yet):
+            caps[group] = ranges[group]
+            reasons.append(f"{jet.unknown} changes far less than was expected")
     for unknown, size in seeds(result).items():
-        caps[result.discretization.assembly.group_of(unknown)] = size
+        caps[assembly.group_of(unknown)] = size
         reasons.append(f"{unknown} can grow from a very small start")
     followed = dict(old.decays) if old else {}
     decays = {} if result.failure else {u: t for u, t in decays_to_follow(result).items() if u not in followed}
@@ -125,7 +123,7 @@ def _tune_tolerances(result: Attempt) -> tuple[Settings, str] | None:
     if not reasons:
         return None
     budget = TUNED_STEPS * result.run.steps + DECAY_STEPS
-    tuning = Tuning(tuple(caps.tolist()), tuple((followed | decays).items()), budget)
+    tuning = Tuning(tuple(caps), tuple((followed | decays).items()), budget)
     return replace(settings, tuning=tuning), " and ".join(reasons)
 
 

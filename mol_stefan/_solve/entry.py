@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -130,8 +129,8 @@ def solve_by_plan(
 def _unchecked(request: Request, grids: tuple[Grid, ...]) -> tuple[Attempt, Errors, list[str]]:
     """Make one run. Its roughness stands in for its error in space."""
     result = attempt(request, first_settings(request, grids, request.rtol or UNCHECKED_RTOL), keep=request.outputs)
-    sources = find_unsampled_sources(result).max(axis=1)
-    missed = [1.0 if has_source else rough for has_source, rough in zip(sources, roughness(result), strict=True)]
+    sources = find_unsampled_sources(result).tolist()
+    missed = [1.0 if any(places) else rough for places, rough in zip(sources, roughness(result), strict=True)]
     errors = Errors(space=max(missed, default=0.0) + seed_error(result))
     if result.failure:
         raise failure_of(result, errors)
@@ -152,8 +151,7 @@ def _delivered(
     check_requirements(result)
     for caution in cautions:
         warnings.warn(caution, ResolutionWarning, stacklevel=3)
-    tangents = tangents_of(result, varied, until) if varied else {}
-    solution = replace(solution_of(result, errors), _tangents=tangents)
+    solution = solution_of(result, errors, tangents_of(result, varied, until) if varied else {})
     if complaint := find_crossing(result, solution):
         warnings.warn(complaint, stacklevel=3)
     return solution

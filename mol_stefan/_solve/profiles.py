@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
+from mol_stefan._dae.assembly import Assembly
 from mol_stefan._solution import Status
 from mol_stefan._space.grids import scheme_of
 
@@ -18,8 +21,9 @@ INSTANT = 1e-6  # Of the time scale of a run in stages. A stage that is shorter 
 
 def time_weights(attempt: Attempt, times: np.ndarray) -> np.ndarray:
     """Weigh times by how thick a layer born at the last fresh start has become, up to 1; leave out a singular end."""
-    discretization, starts = attempt.discretization, np.array([0, *attempt.run.trajectory.starts[1:]])
-    settling = ROUGH_SETTLING * np.minimum(np.append(starts[1:], attempt.end) - starts, discretization.crossing_time)
+    discretization, edges = attempt.discretization, np.array([0.0, *attempt.run.trajectory.starts[1:], attempt.end])
+    starts = edges[:-1]
+    settling = ROUGH_SETTLING * np.minimum(edges[1:] - starts, discretization.crossing_time)
     settling[0] *= 1 if discretization.has_rough_data else SETTLING / ROUGH_SETTLING
     if whole := attempt.request.whole:
         settling[0] = max(settling[0], min(INSTANT * whole.time_scale, attempt.end / 2))
@@ -35,8 +39,16 @@ def profiles(attempt: Attempt, region: int, states: np.ndarray) -> np.ndarray:
     assembly = attempt.discretization.assembly
     if assembly.outflows:
         states = states @ assembly.basis.T
+    nodes, is_difference = _nodes(assembly, region)
+    return (states.take(nodes, 1) * is_difference).swapaxes(0, 1)
+
+
+@functools.lru_cache(maxsize=24)
+def _nodes(assembly: Assembly, region: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each field of a region lies in y, and a factor that is 0 for its anchor and else 1."""
     unknowns = [field.unknown for field in assembly.model.structure.regions[region].fields]
-    return np.array([states.take(assembly.nodes[u], 1) * (assembly.nodes[u] != assembly.anchors[u]) for u in unknowns])
+    nodes = np.array([assembly.nodes[unknown] for unknown in unknowns])
+    return nodes, 1.0 * (nodes != [[assembly.anchors[unknown]] for unknown in unknowns])
 
 
 def sampled_profiles(attempt: Attempt, region: int) -> np.ndarray:
@@ -49,6 +61,6 @@ def roughness(attempt: Attempt) -> list[float]:
     """Return, for each region, the greatest part of a field that its grid cannot represent."""
     weights = time_weights(attempt, attempt.samples.t)
     return [
-        float((scheme_of(grid).roughness(sampled_profiles(attempt, index)) * weights).max())
+        float(np.maximum.reduce(scheme_of(grid).roughness(sampled_profiles(attempt, index)) * weights, None))
         for index, grid in enumerate(attempt.settings.grids)
     ]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
 from mol_stefan._errors import ProblemError, Reason, SolveError
 from mol_stefan._run.trajectory import SAME_TIME
@@ -13,6 +15,7 @@ from mol_stefan._solution import Solution, Status
 from mol_stefan._solution.errors import Errors
 from mol_stefan._solution.evaluate import Evaluator
 from mol_stefan._solution.history import LiveHistory
+from mol_stefan._solution.sensitivity.tangent import Tangent
 
 from .attempt import Attempt
 from .decay import decades_followed, faded_unknowns
@@ -29,11 +32,10 @@ def total_error(errors: Errors, rtol: float) -> float:
     return (errors.space or 0.0) + in_time + (errors.start or 0.0)
 
 
-def solution_of(attempt: Attempt, errors: Errors) -> Solution:
+def solution_of(attempt: Attempt, errors: Errors, tangents: Mapping[sp.Symbol, Tangent]) -> Solution:
     request, run, discretization = attempt.request, attempt.run, attempt.discretization
-    if (
-        errors.time is not None and not request.whole
-    ):  # Each decade of a decay adds as much error as a whole run does otherwise.
+    if errors.time is not None and not request.whole:
+        # Each decade of a decay adds as much error as a whole run does otherwise.
         in_decay = USUAL_TIME_ERROR * attempt.settings.rtol * min(decades_followed(attempt), MOST_DECADES)
         errors = errors._replace(time=max(errors.time, in_decay))
     estimate = total_error(errors, attempt.settings.rtol)
@@ -62,6 +64,7 @@ def solution_of(attempt: Attempt, errors: Errors) -> Solution:
         _make_evaluator=evaluator,
         _run=run,
         _faded=faded,
+        _tangents=tangents,
     )
 
 
@@ -73,7 +76,9 @@ def _reported_times(attempt: Attempt) -> np.ndarray:
     if request.t_eval is not None:
         return np.array([*(t for t in request.t_eval if t < end - SAME_TIME * abs(end)), end])
     first = t0 + start if (t0 + start) - t0 >= start else math.nextafter(t0 + start, math.inf)
-    return np.unique(np.append(t0 + np.array([start, *attempt.run.trajectory.steps[:-1]]), end).clip(first, end))
+    times = np.minimum(np.maximum(t0 + np.array([start, *attempt.run.trajectory.steps]), first), end)
+    times[-1] = end
+    return times[np.concatenate(([True], times[1:] > times[:-1]))]
 
 
 def failure_of(attempt: Attempt, errors: Errors) -> SolveError | ProblemError:
@@ -95,5 +100,5 @@ def failure_of(attempt: Attempt, errors: Errors) -> SolveError | ProblemError:
 
 def rejection(attempt: Attempt, errors: Errors, message: str, reason: Reason) -> SolveError:
     """Return an error that carries a run, marked so that it cannot pass for a result."""
-    solved = replace(solution_of(attempt, errors), status=Status.FAILED) if attempt.run.steps else None
+    solved = replace(solution_of(attempt, errors, {}), status=Status.FAILED) if attempt.run.steps else None
     return SolveError(message, solved, reason)

@@ -57,7 +57,7 @@ class Collocation(Scheme):
         return values @ polynomials.interpolation(self.n, eta).T
 
     def roughness(self, values: np.ndarray) -> np.ndarray:
-        return np.abs(values @ polynomials.tail(self.n)).max(axis=-1)
+        return np.maximum.reduce(np.abs(values @ polynomials.tail(self.n)), -1)
 
 
 class CentralDifferences(Scheme):

@@ -127,10 +127,12 @@ class Starter:
     def _is_driven_by_noise(self, start: Start, seed: float, time_scale: float) -> bool:
         """Whether a newborn layer's speed follows no power of time that a law could give, or would take it nowhere."""
         born = (s for s in scalars_of(self.assembly) if any(self.origin.thin[region] for region in s.regions))
-        speeds = [scalar.speed for scalar in born if scalar.speed is not None]
-        powers = start.exponents[self.assembly.group[speeds]]
-        travels = np.abs(start.y[speeds]) * time_scale * (time_scale / start.t) ** powers
-        return bool(((powers >= GREATEST_POWER) | (travels < math.ulp(seed))).any())
+        for speed in (scalar.speed for scalar in born if scalar.speed is not None):
+            power = start.exponents[self.assembly.group[speed]]
+            travel = abs(start.y[speed]) * time_scale * (time_scale / start.t) ** power
+            if power >= GREATEST_POWER or travel < math.ulp(seed):
+                return True
+        return False
 
     def _from_seed(self, t: float, seed: float, power: float) -> FirstState:
         """A layer that has hardly left its seed shows no law of growth, so it gets a `power` that suits the scales."""
@@ -198,7 +200,7 @@ class Starter:
         for region, place in zip(model.structure.regions, self.places, strict=True):
             for field, values in zip(region.fields, place.data(t), strict=True):
                 nodes, anchor = assembly.nodes[field.unknown], assembly.anchors[field.unknown]
-                middle = float(values[nodes == anchor][0])
+                middle = values.item(nodes.tolist().index(anchor))
                 reference = middle if origin.has_data(field) else origin.limit(field, 0)
                 fixed[frame.references[field.unknown]] = reference = reference * (field.unknown not in self.unshifted)
                 y[nodes] = values - middle

@@ -63,6 +63,7 @@ class OriginKernels:
         self.positions = np.flatnonzero(self.is_differential & self.is_position)
         self.lacks_guess = ~is_field & [variable not in structure.given for variable in self.variables]
         is_loose = ~self.is_geometric & ~self.is_differential
+        self.unplaced = np.flatnonzero(self.lacks_guess & self.is_position & self.is_geometric)
         self.geometry = Selection.of(~self.has_rate & ~self.holds[:, is_loose].any(axis=1), self.is_geometric)
 
         growths = {each.unknown: each.growth for each in structure.content.auxiliary if each.growth}
@@ -149,7 +150,7 @@ class Origin:
 
     def is_uniform(self, region: int) -> bool:
         """Whether no initial value in a region depends on position."""
-        return POSITION not in self._profiles[region].inputs
+        return POSITION not in self._profiles[region].used
 
     def has_data(self, field: Field) -> bool:
         return self._limits.has_data[field.unknown]
@@ -163,9 +164,11 @@ class Origin:
         That is so where the data jump. A flux into the other end makes a weaker layer, which an even grid resolves,
         but not one whose nodes have all gone to the jump.
         """
+        if field.order != 2 or not self.jumps:
+            return False
         own, other = (Jet(field.unknown, side=each) for each in (side, 1 - side))
-        if field.order != 2 or own in self.jumps or other not in self.jumps:
-            return field.order == 2 and own in self.jumps
+        if own in self.jumps or other not in self.jumps:
+            return own in self.jumps
         condition = self.model.structure.couplings.rows.get(own, sp.S.Zero)
         if not condition.has(self.model.symbols.symbol(field.unknown, dx=1, side=side)):
             return False
@@ -176,17 +179,17 @@ class Origin:
         """Return each field's initial data at ascending `x`; it is NaN for a field that has none."""
         values = self._profiles[region]({**self.values, POSITION: x}, x.size)
         infinite = self.model.structure.regions[region].infinite
-        for row in values if any(infinite) else ():
+        for data in values if any(infinite) else ():
             # Far out, a formula such as exp(x) / (1 + exp(x)) overflows long after it has settled.
-            finite = np.flatnonzero(np.isfinite(row))
+            finite = np.flatnonzero(np.isfinite(data))
             if finite.size and infinite[0]:
-                row[: finite[0]] = row[finite[0]]
+                data[: finite[0]] = data[finite[0]]
             if finite.size and infinite[1]:
-                row[finite[-1] :] = row[finite[-1]]
-        for row, field in zip(values, self.model.structure.regions[region].fields, strict=True):
+                data[finite[-1] :] = data[finite[-1]]
+        for row, field in enumerate(self.model.structure.regions[region].fields):
             if growth := self._kernels.growths.get(field.unknown):
                 taken = growth({**self.values, POSITION: x, TIME: 0.0}, x.size)[0]
-                _level_off(row, ROUND_OFF * np.abs(taken), infinite)
+                _level_off(values[row], ROUND_OFF * np.abs(taken), infinite)
         return values
 
     def coefficients(self, region: int, x: np.ndarray, fields: Sequence[ArrayLike]) -> np.ndarray:
@@ -202,8 +205,9 @@ class Origin:
         """Find the scalars that follow from the differential ones alone."""
         kernels = self._kernels
         # With no guess for a position, another position is the likeliest to pick the root that is meant.
-        for position in (*state[kernels.positions], *GUESSES):
-            trial = np.where(kernels.lacks_guess & kernels.is_position & kernels.is_geometric, position, state)
+        for position in (*state[kernels.positions].tolist(), *GUESSES):
+            trial = state.copy()
+            trial[kernels.unplaced] = position
             trial, holds = self._meet(trial, kernels.geometry, 0.0)
             if holds:
                 self.values.update(zip(kernels.variables, trial.tolist(), strict=True))
@@ -248,7 +252,7 @@ class Origin:
 
     def _meet(self, state: np.ndarray, selection: Selection, t: float | None = None) -> tuple[np.ndarray, bool]:
         """Meet some conditions by the least move, or a search for scalars with no guess; say whether that worked."""
-        if not selection.rows.size:
+        if not selection.rows:
             return state, True
         kernels = self._kernels
         values = {**self.values, TIME: self.just_after if t is None else t}

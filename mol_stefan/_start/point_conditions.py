@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import operator
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,30 +26,43 @@ _SIZES = np.logspace(-30, 30, 2401)  # At which an unknown with no guess is trie
 class Selection(NamedTuple):
     """Some of the conditions, and the unknowns that may move to meet them."""
 
-    rows: np.ndarray
+    rows: list[int]
     columns: np.ndarray
 
     @classmethod
     def of(cls, rows: np.ndarray, columns: np.ndarray) -> Selection:
-        return cls(np.flatnonzero(rows), np.flatnonzero(columns))
+        return cls(np.flatnonzero(rows).tolist(), np.flatnonzero(columns))
 
 
 class LeastSquares:
-    """Gives the shortest step that best removes a residual, with the rows scaled alike."""
+    """Gives the shortest step that best removes a residual, with the rows scaled alike. There are only a few."""
 
-    def __init__(self, matrix: np.ndarray) -> None:
-        sizes = np.maximum.reduce(np.abs(matrix), axis=1, initial=0)
-        self._sizes = np.where(sizes > 0, sizes, math.inf)
-        self._matrix = matrix / self._sizes[:, None]
+    def __init__(self, rows: Sequence[Sequence[float]]) -> None:
+        self._sizes = [max(map(abs, row), default=0.0) or math.inf for row in rows]
+        self._rows = [[entry / size for entry in row] for row, size in zip(rows, self._sizes, strict=True)]
 
     def step(self, residual: np.ndarray) -> np.ndarray:
-        rows, columns = self._matrix.shape
-        right = np.zeros(max(rows, columns))
-        right[:rows] = -residual / self._sizes
-        if not columns or not right.any():
+        right = [-value / size for value, size in zip(residual.tolist(), self._sizes, strict=True)]
+        columns = len(self._rows[0])
+        if not (columns and any(right)):
             return np.zeros(columns)
-        step = lapack.dgelss(self._matrix, right, NOISE)[1][:columns]
-        return step * (np.abs(step) > NOISE * np.abs(step).max())
+        step = lapack.dgelss(self._rows, right + [0.0] * (columns - len(right)), NOISE)[1][:columns].tolist()
+        noise = NOISE * max(map(abs, step))
+        return np.array([0.0 if abs(entry) <= noise else entry for entry in step])
+
+
+class _Condition(NamedTuple):
+    """A condition at a point: its residual, its derivatives, and the size of its terms."""
+
+    residual: float
+    slopes: list[float]
+    terms: float
+
+    @classmethod
+    def of(cls, outputs: list[float], point: list[float]) -> _Condition:
+        slopes = [slope if math.isfinite(slope) else 0.0 for slope in outputs[1:]]
+        terms = sum(map(abs, map(operator.mul, slopes, point)))
+        return cls(0.0 if abs(outputs[0]) <= ROUND_OFF * terms + math.sqrt(TINY) else outputs[0], slopes, terms)
 
 
 class PointConditions:
@@ -59,19 +73,18 @@ class PointConditions:
     ) -> None:
         self._kernel, self._variables, self._values = kernel, variables, dict(known)
         self._rows, self._columns = selection
-        self._last: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None = None
+        self._last: tuple[np.ndarray, list[_Condition]] | None = None
 
     def solve(self, state: np.ndarray) -> tuple[np.ndarray, bool]:
         """Return the nearest state that meets the conditions, or else the best compromise, and whether they hold."""
-        if not self._rows.size or not self.residual(state).any():
+        if not any(each.residual for each in self._evaluate(state)):
             return state, True
         self._first = np.abs(state.take(self._columns))
         try:
             found = newton(self, state, NOISE, ACCEPTABLE).point
         except NoSolution:
             return state, False
-        residual, _, terms = self._evaluate(found)
-        return found, bool((np.abs(residual) <= HOLDS * terms).all())
+        return found, all(abs(each.residual) <= HOLDS * each.terms for each in self._evaluate(found))
 
     def searched(self, state: np.ndarray, unknowns: list[int]) -> np.ndarray:
         """Return a state in which each of some `unknowns` meets one condition, found by a search over all sizes.
@@ -110,10 +123,11 @@ class PointConditions:
         return float(state[k])
 
     def residual(self, point: np.ndarray) -> np.ndarray:
-        return self._evaluate(point)[0]
+        return np.array([each.residual for each in self._evaluate(point)])
 
     def linearize(self, point: np.ndarray) -> LeastSquares:
-        return LeastSquares(self._evaluate(point)[1].take(self._columns, 1))
+        columns = self._columns.tolist()
+        return LeastSquares([[each.slopes[k] for k in columns] for each in self._evaluate(point)])
 
     def moved(self, point: np.ndarray, step: np.ndarray) -> np.ndarray:
         result, values = point.copy(), point.take(self._columns) + step
@@ -123,14 +137,10 @@ class PointConditions:
     def scale(self, point: np.ndarray, step: np.ndarray, linear: LeastSquares, with_noise: bool) -> np.ndarray:
         return self._first + np.abs(point.take(self._columns)) + np.abs(step) + TINY
 
-    def _evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the residuals, their derivatives, and the size of their terms."""
+    def _evaluate(self, point: np.ndarray) -> list[_Condition]:
         if self._last is None or self._last[0] is not point:
-            self._values.update(zip(self._variables, point.tolist(), strict=True))
-            table = np.array(self._kernel.at(self._values)).reshape(-1, 1 + point.size).take(self._rows, 0)
-            residual, matrix = table[:, 0], table[:, 1:]
-            matrix[~np.isfinite(matrix)] = 0
-            terms = np.abs(matrix).dot(np.abs(point))
-            residual[np.abs(residual) <= ROUND_OFF * terms + math.sqrt(TINY)] = 0
-            self._last = (point, residual, matrix, terms)
-        return self._last[1:]
+            values, width = point.tolist(), 1 + point.size
+            self._values.update(zip(self._variables, values, strict=True))
+            table = self._kernel.at(self._values)
+            self._last = point, [_Condition.of(table[row * width : (row + 1) * width], values) for row in self._rows]
+        return self._last[1]

@@ -161,7 +161,8 @@ def estimate_scales(
         for t in (time, *(later if model.structure.is_forced else ())):
             sizes = np.fmax(sizes, assembly.group_sizes(y + linear.step(equations.residual(t, y, yp))))
         # A change is noise if it is too small to matter to any equation, or to be told from round-off.
-        noise = np.max([noise, IRRELEVANT * linear.natural(sizes), CLEAR_OF_ROUND_OFF * linear.round_off(sizes)], 0)
+        noise = np.maximum(noise, IRRELEVANT * linear.natural(sizes))
+        noise = np.maximum(noise, CLEAR_OF_ROUND_OFF * linear.round_off(sizes))
     for scalar in computed_scalars(assembly):
         value = equations.fixed[model.frame.references[scalar.unknown]] + start.y[scalar.place]
         noise[scalar.group] = max(noise[scalar.group], abs(value))

@@ -109,8 +109,8 @@ class SmallTime:
         self._powers[nodes] = ~similar
         self._similar[nodes] = similar
 
-    def _widths(self, y: np.ndarray) -> np.ndarray:
-        return self._probe(self._t, y, y)[: len(self._places)].copy()
+    def _widths(self, y: np.ndarray) -> list[float]:
+        return self._probe(self._t, y, y).tolist()[: len(self._places)]
 
     def _check_open(self, y: np.ndarray) -> None:
         widths = self._widths(y)
@@ -139,7 +139,7 @@ class SmallTime:
         if not any(missing):
             return
         if all(math.isfinite(slope) for row in slopes for slope in row):
-            moves = LeastSquares(np.array(slopes)).step(-np.array(missing)).tolist()
+            moves = LeastSquares(slopes).step(-np.array(missing)).tolist()
         else:
             moves = [max(missing) * any(column) for column in zip(*slopes, strict=True)]
         for scalar, move in zip(self._scalars, moves, strict=True):
@@ -147,15 +147,16 @@ class SmallTime:
 
     def _widen(self, solver: StateSolver, y: np.ndarray, yp: np.ndarray) -> Linearization:
         """Bring the widths near their values, through many decades. The fields are solved for at each width."""
-        equations, thin = self._equations, self._thin
-        fields = solver_of(equations, self._t, 1.0, solver.on_yp, solver.floor, apart_from_geometry(equations.assembly))
+        equations, thin, is_inner = self._equations, self._thin, apart_from_geometry(self._equations.assembly)
+        fields = solver_of(equations, self._t, 1.0, solver.on_yp, solver.floor, is_inner)
         was_doubling, widths, inner = False, self._widths(y), None
-        smallest = VANISHED * widths
+        smallest = [VANISHED * width for width in widths]
         for _ in range(MOST_WIDENINGS):
             inner = fields.solve(y, yp, ROUGH, inner)
             outer = solver.linearize((y, yp))
             step = outer.step(equations.residual(self._t, y, yp))
-            change = (self._widths(y + step) / widths - 1).tolist()
+            next_widths = self._widths(y + step)
+            change = [new / old - 1 if old else math.inf for new, old in zip(next_widths, widths, strict=True)]
             if not math.isfinite(max_norm(step)) or any(widths[index] < smallest[index] for index in thin):
                 break
             ratio, length = max(change[index] for index in thin), 1.0
@@ -166,10 +167,11 @@ class SmallTime:
             was_doubling = is_doubling
             if length * min(change) < -MOST_SHRINKING:
                 length = -MOST_SHRINKING / min(change)
-            while not all((widths := self._widths(y + length * step)) > 0) and length > LEAST_DAMPING:
-                length /= 2
-            # Only the ends leap ahead. A field that did might land on another root of a nonlinear condition.
-            step *= np.where(apart_from_geometry(equations.assembly), min(length, 1.0), length)
+            widths = next_widths if length == 1 else self._widths(y + length * step)
+            while not all(width > 0 for width in widths) and length > LEAST_DAMPING:
+                widths = self._widths(y + (length := length / 2) * step)
+            if length != 1:  # Only the ends leap. A field that did might land on another root of a nonlinear condition.
+                step *= np.where(is_inner, min(length, 1.0), length)
             y += step
             yp += step * solver.on_yp
             if all(abs(change[index]) < NEAR for index in thin):
@@ -193,8 +195,9 @@ class SmallTime:
 
     def _growth(self, linear: Linearization, y: np.ndarray) -> np.ndarray:
         """Return dy / dlog(t) along the family of solutions of the ansatz."""
+        change = self._base * self._t + self._powers * (y - self._data)
         late, early = (
-            self._equations.residual(t, y, (self._base * self._t + self._powers * (y - self._data)) / t)
+            self._equations.residual(t, y, change / t)
             for t in (self._t * math.exp(LOG_TIME_STEP), self._t * math.exp(-LOG_TIME_STEP))
         )
         return linear.step((late - early) / (2 * LOG_TIME_STEP))

@@ -130,7 +130,7 @@ def _kinks(series: Series, start: float, end: float) -> Iterator[Switch]:
 def _searched(origin: Origin, series: Sequence[Series], start: float, end: float, time: float) -> Iterator[Switch]:
     """Yield what has to be found by sampling."""
     kernel, forcing, fixed = _kernel(origin.model), _forcing_kernel(origin.model), origin.values
-    finite = [(a, b) for a, b in origin.ends if math.isfinite(b - a)] if POSITION in forcing.inputs else []
+    finite = [(a, b) for a, b in origin.ends if math.isfinite(b - a)] if POSITION in forcing.used else []
     points = [a + (b - a) * part for a, b in finite for part in (0.1, 0.5, 0.9)] or [0.0]
     # With no end in sight, look ahead in windows that double.
     while (kernel.outputs or (forcing.outputs and end < math.inf)) and start < min(end, FOREVER * time):

@@ -28,14 +28,14 @@ class _Adapter(NamedTuple):
 
 
 _ADAPTIVE = {
-    "ida": _Adapter("sksundae", "._ida.integrator", "Ida"),
-    "assimulo-ida": _Adapter("assimulo", "._libraries.assimulo_ida", "AssimuloIda"),
-    "assimulo-radau5": _Adapter("assimulo", "._libraries.assimulo_radau5", "AssimuloRadau5"),
-    "dae-bdf": _Adapter("solve_dae", "._libraries.solve_dae_solvers", "SolveDae"),
-    "dae-radau": _Adapter("solve_dae", "._libraries.solve_dae_solvers", "SolveDae", (3,)),
-    "scipy-bdf": _Adapter("scipy", "._libraries.scipy_solvers", "SciPy", ("BDF",)),
-    "scipy-radau": _Adapter("scipy", "._libraries.scipy_solvers", "SciPy", ("Radau",)),
-    "scipy-lsoda": _Adapter("scipy", "._libraries.scipy_solvers", "SciPy", ("LSODA",)),
+    "ida": _Adapter("sksundae", "_ida.integrator", "Ida"),
+    "assimulo-ida": _Adapter("assimulo", "_libraries.assimulo_ida", "AssimuloIda"),
+    "assimulo-radau5": _Adapter("assimulo", "_libraries.assimulo_radau5", "AssimuloRadau5"),
+    "dae-bdf": _Adapter("solve_dae", "_libraries.solve_dae_solvers", "SolveDae"),
+    "dae-radau": _Adapter("solve_dae", "_libraries.solve_dae_solvers", "SolveDae", (3,)),
+    "scipy-bdf": _Adapter("scipy", "_libraries.scipy_solvers", "SciPy", ("BDF",)),
+    "scipy-radau": _Adapter("scipy", "_libraries.scipy_solvers", "SciPy", ("Radau",)),
+    "scipy-lsoda": _Adapter("scipy", "_libraries.scipy_solvers", "SciPy", ("LSODA",)),
 }
 FIXED_STEP: dict[str, Callable[[Any], Integrator]] = {
     **{name: functools.partial(RungeKutta, name) for name in SHIPPED},
@@ -99,7 +99,7 @@ def _named(name: str, option: str) -> Integrator:
         stages = int(choose(option, ("3", "5", "7"), "number of stages"))
         name, adapter = f"{name}:{stages}", adapter._replace(arguments=(stages,))
     try:
-        factory = getattr(import_module(adapter.module, __package__), adapter.factory)
+        factory = getattr(import_module(f"{__package__}.{adapter.module}"), adapter.factory)
     except ImportError as error:
         how = _INSTALL.get(adapter.library, f"`pip install {adapter.library}`")
         raise ProblemError(f"{name} is not installed ({error}): install it with {how}") from None

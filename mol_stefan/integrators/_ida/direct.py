@@ -26,6 +26,10 @@ from mol_stefan._run.integration import Integration
 
 OWN_SOLVER = 48  # From this many unknowns on, LAPACK repays the calls into Python. Below, SUNDIALS' plain LU serves.
 FEWEST_OPERATIONS = 12  # Every version's table of a linear solver's operations is longer, and has `solve` among these.
+# Of the tolerance of a step. At its own 0.33, IDA mostly trusts one Newton iteration, whose error the next predictor
+# magnifies until the error test takes it for truncation error.
+NEWTON_TOLERANCE = 0.05
+LEAST_GROWTH, MOST_GROWTH = 1.3, 5.0  # Of a step. IDA's own are both 2, which makes it slow to follow a growing layer.
 _FAILURES = {
     -2: "the tolerance is too tight for floating point",
     -3: "the error test kept failing as the step shrank",
@@ -101,22 +105,23 @@ def _bytes_type(count: int) -> Any:
     return ctypes.c_char * count
 
 
-def array_at(address: int, size: int, kind: Any = np.float64) -> np.ndarray:
-    return np.frombuffer(memoryview(_bytes_type(size * np.dtype(kind).itemsize).from_address(address)), kind)
+def array_at(address: int, size: int) -> np.ndarray:
+    return np.frombuffer(memoryview(_bytes_type(size * ctypes.sizeof(c_double)).from_address(address)))
 
 
 _Operation = ctypes.CFUNCTYPE(c_int)
+_Members, _Operations = c_void_p * 3, c_void_p * FEWEST_OPERATIONS
 
 
-def _members(solver: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return an empty SUNLinearSolver's pointer to its content, and its table of operations, `gettype` first."""
-    members = array_at(solver, 3, np.uintp)
-    table = members[members != 0][0]  # Later versions have another empty member before it.
-    return members[:1], array_at(int(table), FEWEST_OPERATIONS, np.uintp)
+def _members(solver: int) -> tuple[ctypes.Array[c_void_p], ctypes.Array[c_void_p]]:
+    """Return an empty SUNLinearSolver's members, its content first, and its table of operations, `gettype` first."""
+    members = _Members.from_address(solver)
+    table = next(filter(None, members[1:]))  # Later versions have another empty member before it.
+    return members, _Operations.from_address(table)
 
 
 def address_of(function: Any) -> int:
-    return ctypes.cast(function, c_void_p).value or 0
+    return c_void_p.from_buffer(function).value or 0
 
 
 @functools.cache
@@ -174,20 +179,18 @@ class DirectIda(ABC):
             # IDA wants a matrix with a direct solver, but only clears it.
             matrix = made(library.SUNDenseMatrix(1, 1, context), library.SUNMatDestroy)
             solver = made(library.SUNLinSolNewEmpty(context), library.SUNLinSolFreeEmpty)
-            content, operations = _members(solver)
-            content[0] = callbacks.data
-            operations[[0, _place_of_solve()]] = address_of(library.SUNLinSolGetType_Dense), callbacks.substitute
+            members, operations = _members(solver)
+            members[0], operations[0] = callbacks.data, address_of(library.SUNLinSolGetType_Dense)
+            operations[_place_of_solve()] = callbacks.substitute
         _check_settings(
             library.IDAInit(memory, callbacks.residual, run.t0, y, yp),
             library.IDASetUserData(memory, callbacks.data),
             library.IDASetLinearSolver(memory, solver, matrix),
             library.IDASetJacFn(memory, callbacks.jacobian),
             library.IDASetMaxStep(memory, run.max_step if run.max_step < math.inf else 0.0),
-            # By default IDA mostly trusts one Newton iteration, whose error the next predictor magnifies until the
-            # error test takes it for truncation error. It also waits to grow a step until it can double it.
-            library.IDASetNonlinConvCoef(memory, 0.05),
-            library.IDASetEtaFixedStepBounds(memory, 1.0, 1.3),
-            library.IDASetEtaMax(memory, 5.0),
+            library.IDASetNonlinConvCoef(memory, NEWTON_TOLERANCE),
+            library.IDASetEtaFixedStepBounds(memory, 1.0, LEAST_GROWTH),
+            library.IDASetEtaMax(memory, MOST_GROWTH),
         )
 
     @property
