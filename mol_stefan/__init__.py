@@ -3,11 +3,11 @@
 The public interface is the ``__all__`` of this package and of `derive`, `integrators`, `models` and `studies`.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from . import _old_names
 from ._errors import ProblemError, Reason, ResolutionWarning, SolveError
+from ._support.exports import loader_for as _loader_for
 
 if TYPE_CHECKING:
     from . import derive, integrators, models, studies
@@ -59,14 +59,7 @@ _HOMES = {
     ".integrators": ("available_integrators",),
 }
 
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = next((module for module, names in _HOMES.items() if name in names), None)
-    value = getattr(import_module(home, __name__), name) if home else import_module(f".{name}", __name__)
-    globals()[name] = value
-    return value
+__getattr__ = _loader_for(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

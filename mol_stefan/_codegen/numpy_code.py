@@ -10,6 +10,7 @@ import sympy as sp
 
 from mol_stefan._errors import ProblemError
 
+from .forms import uncompiled_parts
 from .special import implementation_of, is_special
 
 NEARLY_REAL = 1e-12  # SciPy and mpmath return some real functions, such as Lambert's, as complex with round-off.
@@ -24,10 +25,11 @@ def numpy_code(inputs: Sequence[sp.Symbol], outputs: Sequence[sp.Expr]) -> Calla
         return sp.Function(name)(*(sp.Tuple(*a) if isinstance(a, sp.Tuple) else a for a in node.args))
 
     plain = sp.Tuple(*outputs).replace(is_special, renamed)
+    libraries = ["scipy", "numpy"] if uncompiled_parts(outputs) else ["numpy"]  # SciPy's take a while to load.
     try:
         # Common subexpressions would pull the conditions out of a Piecewise, and NumPy cannot select on those.
         function = sp.lambdify(
-            inputs, list(plain), [special, "scipy", "numpy"], cse=not plain.has(sp.Piecewise), docstring_limit=0
+            inputs, list(plain), [special, *libraries], cse=not plain.has(sp.Piecewise), docstring_limit=0
         )
     except NotImplementedError as error:
         raise ProblemError(f"an expression has no numerical form: {str(error).splitlines()[0]}") from None

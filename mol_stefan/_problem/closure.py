@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
-from scipy.optimize import linear_sum_assignment
 
 from mol_stefan._errors import ProblemError
 
 from .jets import POSITION, SIDES, TIME, SymbolTable
+from .matching import assign
 
 
 @dataclass(frozen=True)
@@ -73,16 +73,6 @@ def own_names(symbols: SymbolTable, fields: Sequence[Field]) -> str:
     """Name the user's own fields among these, or all of them if there is none."""
     unknowns = [field.unknown for field in fields]
     return names([unknown for unknown in unknowns if unknown not in symbols.added] or unknowns)
-
-
-def assign(weights: np.ndarray) -> list[int | None]:
-    """Pair each row with a column of its own by the greatest total weight; a weight of zero forbids the pair."""
-    pairs: list[int | None] = [None] * len(weights)
-    bonus = weights.sum() * (weights > 0)  # More pairs always beat better pairs.
-    for row, column in zip(*linear_sum_assignment(weights + bonus, maximize=True), strict=True):
-        if weights[row, column] > 0:
-            pairs[row] = int(column)
-    return pairs
 
 
 def close(

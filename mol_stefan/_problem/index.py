@@ -10,8 +10,9 @@ import sympy as sp
 
 from mol_stefan._errors import ProblemError
 
-from .closure import Closure, assign, counted, names
+from .closure import Closure, counted, names
 from .jets import SIDES, TIME, Jet, SymbolTable
+from .matching import assign
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from scipy import optimize
 from sympy.core.relational import Relational
 
 from mol_stefan._codegen.frame import Input
@@ -21,6 +20,7 @@ from mol_stefan._problem import checks
 from mol_stefan._problem.closure import Field
 from mol_stefan._problem.jets import POSITION, TIME, SymbolTable
 from mol_stefan._start.prepare import Discretization
+from mol_stefan._support.roots import root_between
 
 from .contract import Dense
 from .trajectory import State, States, hermite
@@ -34,7 +34,7 @@ COLLAPSE_TIME = 1e-7
 STEEPEST_COLLAPSE = 30
 _NUDGE = 1e-6  # Of a step: enough to tell the sign of a slope from round-off.
 _PEAK_TOLERANCE = 1e-9  # Of a step. A peak is flat, so this gives its height to round-off.
-_ROOT_TOLERANCE = 1e-14  # Of the time: near the least that Brent's method takes.
+_ROOT_TOLERANCE = 1e-14  # Of the time: some tens of its last digit.
 
 
 class Template(NamedTuple):
@@ -202,6 +202,8 @@ class Events:
 
         if not lack(1 - _NUDGE) < lack(1):  # It is still on its way.
             return None
+        from scipy import optimize  # It takes a while to load.
+
         best = optimize.minimize_scalar(lack, bounds=(0, 1), method="bounded", options={"xatol": _PEAK_TOLERANCE})
         return early + best.x * (late - early) if best.fun <= 0 else None
 
@@ -210,8 +212,8 @@ class Events:
             return self.margin(number, t, *dense(t))
 
         early = math.nextafter(early, late)
-        if not margin(early) < 0:
+        if not (before := margin(early)) < 0:
             return early
-        if not margin(late) > 0:
+        if not (after := margin(late)) > 0:
             return late
-        return optimize.brentq(margin, early, late, xtol=math.ulp(0), rtol=_ROOT_TOLERANCE, disp=False)
+        return root_between(margin, (early, before), (late, after), _ROOT_TOLERANCE)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from scipy import optimize
 from scipy.linalg import lapack
 
 from mol_stefan._codegen.kernels import Kernel
@@ -108,6 +107,7 @@ class PointConditions:
 
     def _root(self, state: np.ndarray, row: int, k: int) -> float:
         """Return a root of one condition in one unknown: the smallest positive one, or else a negative one."""
+        from scipy import optimize  # It takes a while to load.
 
         def residuals(candidates: np.ndarray) -> np.ndarray:
             values = {**self._values, **dict(zip(self._variables, state, strict=True)), self._variables[k]: candidates}

@@ -59,6 +59,7 @@ def test_the_main_job_prints_one_object_and_loads_only_what_it_needs():
     assert set(result["groups"]) >= {"beta", "gamma", "Gamma", "delta", "Nu", "rho", "k", "c"} and result["stats"]
     loaded = {line.rpartition("|")[2].strip() for line in process.stderr.splitlines()}
     assert not {"pint", "matplotlib", "pandas", "tqdm", "loky", "distributed"} & loaded
+    assert not {"scipy.optimize", "scipy.special"} & loaded or sys.platform != "linux"
 
 
 def test_melt_reports_in_readable_units_and_writes_its_files(run):

@@ -75,7 +75,7 @@ def test_the_driver_is_the_one_asked_for(driver, monkeypatch):
     seen, stretch = set(), _ida._stretch
     monkeypatch.setattr(_ida, "_stretch", lambda run, solver: seen.add(type(solver).__name__) or stretch(run, solver))
     ms.solve(one_phase(), s >= 1, grid=GRID)
-    assert seen == {{"native": "NativeIda", "ctypes": "CtypesIda", "wrapped": "_WrappedIda"}[driver]}
+    assert seen == {{"native": "NativeIda", "ctypes": "CtypesIda", "wrapped": "WrappedIda"}[driver]}
 
 
 @pytest.mark.parametrize("limit", [1, 31, 32, 33, 70])

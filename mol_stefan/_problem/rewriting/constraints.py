@@ -13,9 +13,9 @@ import sympy as sp
 
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem import checks
-from mol_stefan._problem.closure import assign
 from mol_stefan._problem.content import Content, symbol_table
 from mol_stefan._problem.jets import TIME, Jet
+from mol_stefan._problem.matching import assign
 from mol_stefan._problem.trace import At
 
 from .ends import PointEquation, point_equations

@@ -14,7 +14,8 @@ import numpy as np
 from mol_stefan._errors import SolveError
 from mol_stefan.integrators._shared.interrupts import deferred_interrupt
 
-from .direct import Callbacks, DirectIda, address_of, array_at, failure
+from .direct import Callbacks, DirectIda, failure
+from .sundials import address_of, array_at
 
 ONE_STEP = 2
 _Residual = ctypes.CFUNCTYPE(c_int, c_double, *[c_void_p] * 4)

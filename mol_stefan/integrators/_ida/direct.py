@@ -1,4 +1,4 @@
-"""Call the IDA that scikit-sundae has loaded through SUNDIALS' own C interface.
+"""Call the IDA of scikit-sundae through SUNDIALS' own C interface.
 
 scikit-sundae wraps three new arrays around every call of the residual, which on a small system costs more than
 everything else together, and it hides the settings of Newton's method. Where the library cannot be reached in this way,
@@ -8,24 +8,22 @@ as on Windows, `is_available` is False and scikit-sundae's own interface serves.
 from __future__ import annotations
 
 import contextlib
-import ctypes
-import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from ctypes import byref, c_double, c_int, c_int64, c_long, c_void_p
+from ctypes import byref, c_double, c_long, c_void_p
 from typing import Any, NamedTuple
 
 import numpy as np
-import sksundae
 
 from mol_stefan._dae.linear_solver import LinearSolver
 from mol_stefan._dae.substitution import Solve
 from mol_stefan._errors import SolveError
 from mol_stefan._run.integration import Integration
 
+from . import sundials
+
 OWN_SOLVER = 48  # From this many unknowns on, LAPACK repays the calls into Python. Below, SUNDIALS' plain LU serves.
-FEWEST_OPERATIONS = 12  # Every version's table of a linear solver's operations is longer, and has `solve` among these.
 # Of the tolerance of a step. At its own 0.33, IDA mostly trusts one Newton iteration, whose error the next predictor
 # magnifies until the error test takes it for truncation error.
 NEWTON_TOLERANCE = 0.05
@@ -36,44 +34,6 @@ _FAILURES = {
     -4: "Newton's method kept failing as the step shrank",
     -6: "the Jacobian is singular",
 }
-# The result's type, then those of the arguments: pointer, integer, index, real, or nothing.
-_SIGNATURES = {
-    "i ip": "SUNContext_Create",
-    "i p": "SUNContext_ClearErrHandlers SUNLinSolFree SUNLinSolGetType_Dense",
-    "- p": "IDAFree N_VDestroy SUNMatDestroy SUNLinSolFreeEmpty",
-    "p p": "IDACreate N_VGetArrayPointer SUNDenseMatrix_Data SUNLinSolNewEmpty",
-    "i ppppr": "SUNLinSolSolve",
-    "p npp": "N_VMake_Serial",
-    "p nnp": "SUNDenseMatrix",
-    "p ppp": "SUNLinSol_Dense",
-    "i pprpp": "IDAInit",
-    "i prpp": "IDAReInit",
-    "i prp": "IDASVtolerances",
-    "i ppp": "IDASetLinearSolver",
-    "i pp": "IDASetJacFn IDASetUserData IDAGetNumResEvals IDAGetNumJacEvals IDAGetNumErrTestFails"
-    " IDAGetNumStepSolveFails IDAGetNumNonlinSolvIters",
-    "i pr": "IDASetInitStep IDASetMaxStep IDASetStopTime IDASetNonlinConvCoef IDASetEtaMax",
-    "i prr": "IDASetEtaFixedStepBounds",
-    "i prpppi": "IDASolve",
-    "i prip": "IDAGetDky",
-}
-
-
-@functools.cache
-def _library() -> ctypes.PyDLL | None:
-    types = {"p": c_void_p, "i": c_int, "n": c_int64, "r": c_double, "-": None}
-    try:
-        precision = sksundae._cy_common.config["SUNDIALS_FLOAT_TYPE"]
-        if not sksundae.SUNDIALS_VERSION.startswith("7.") or precision != "double" or ctypes.sizeof(c_void_p) != 8:
-            return None
-        library = ctypes.PyDLL(sksundae._cy_ida.__file__)  # Its symbols include those of the libraries that it needs.
-        for signature, names in _SIGNATURES.items():
-            for name in names.split():
-                function = getattr(library, name)
-                function.restype, function.argtypes = types[signature[0]], [types[code] for code in signature[2:]]
-    except (AttributeError, KeyError, OSError):
-        return None
-    return library
 
 
 def failure(flag: int) -> SolveError:
@@ -86,54 +46,7 @@ def _check_settings(*flags: int) -> None:
 
 
 def is_available() -> bool:
-    return _library() is not None
-
-
-@functools.cache
-def _context() -> c_void_p:
-    """One serves every run: it holds only SUNDIALS' error handlers, which would print."""
-    library: Any = _library()
-    handle = c_void_p()
-    if library.SUNContext_Create(0, byref(handle)):
-        raise MemoryError("SUNDIALS could not allocate its context")
-    library.SUNContext_ClearErrHandlers(handle)
-    return handle
-
-
-@functools.lru_cache(maxsize=64)
-def _bytes_type(count: int) -> Any:
-    return ctypes.c_char * count
-
-
-def array_at(address: int, size: int) -> np.ndarray:
-    return np.frombuffer(memoryview(_bytes_type(size * ctypes.sizeof(c_double)).from_address(address)))
-
-
-_Operation = ctypes.CFUNCTYPE(c_int)
-_Members, _Operations = c_void_p * 3, c_void_p * FEWEST_OPERATIONS
-
-
-def _members(solver: int) -> tuple[ctypes.Array[c_void_p], ctypes.Array[c_void_p]]:
-    """Return an empty SUNLinearSolver's members, its content first, and its table of operations, `gettype` first."""
-    members = _Members.from_address(solver)
-    table = next(filter(None, members[1:]))  # Later versions have another empty member before it.
-    return members, _Operations.from_address(table)
-
-
-def address_of(function: Any) -> int:
-    return c_void_p.from_buffer(function).value or 0
-
-
-@functools.cache
-def _place_of_solve() -> int:
-    """Its place in the table differs between versions of SUNDIALS 7, so call it in a table that tells the place."""
-    library: Any = _library()
-    solver = library.SUNLinSolNewEmpty(_context())
-    tellers = [_Operation(functools.partial(int, place)) for place in range(FEWEST_OPERATIONS)]
-    _members(solver)[1][:] = list(map(address_of, tellers))
-    place = library.SUNLinSolSolve(solver, None, None, None, 0.0)
-    library.SUNLinSolFreeEmpty(solver)
-    return place
+    return sundials.library() is not None
 
 
 class Callbacks(NamedTuple):
@@ -149,7 +62,7 @@ class DirectIda(ABC):
     """IDA for one run, which may start it many times. `cleanup` frees it."""
 
     def __init__(self, run: Integration, cleanup: contextlib.ExitStack) -> None:
-        library: Any = _library()
+        library = sundials.library()
         self._library, self._run, size = library, run, run.y0.size
         # IDA works in the vectors that it returns its results in, so let those be the equations' own.
         self._y, self._yp = run.equations.y, run.equations.yp
@@ -161,7 +74,7 @@ class DirectIda(ABC):
             cleanup.callback(free, pointer)
             return pointer
 
-        context = _context()
+        context = sundials.context_of(library)
         numbers = (byref(c_double.from_buffer(array.data)) for array in self._arrays)
         y, yp, atol = (made(library.N_VMake_Serial(size, each, context), library.N_VDestroy) for each in numbers)
         self._vectors, self._atol = (y, yp), atol
@@ -174,14 +87,12 @@ class DirectIda(ABC):
         if self._own_solver is None:
             matrix = made(library.SUNDenseMatrix(size, size, context), library.SUNMatDestroy)
             solver = made(library.SUNLinSol_Dense(y, matrix, context), library.SUNLinSolFree)
-            self._cells = array_at(library.SUNDenseMatrix_Data(matrix), size * size)
+            self._cells = sundials.array_at(library.SUNDenseMatrix_Data(matrix), size * size)
         else:
             # IDA wants a matrix with a direct solver, but only clears it.
             matrix = made(library.SUNDenseMatrix(1, 1, context), library.SUNMatDestroy)
             solver = made(library.SUNLinSolNewEmpty(context), library.SUNLinSolFreeEmpty)
-            members, operations = _members(solver)
-            members[0], operations[0] = callbacks.data, address_of(library.SUNLinSolGetType_Dense)
-            operations[_place_of_solve()] = callbacks.substitute
+            sundials.fill_in_solver(solver, callbacks.substitute, callbacks.data)
         _check_settings(
             library.IDAInit(memory, callbacks.residual, run.t0, y, yp),
             library.IDASetUserData(memory, callbacks.data),

@@ -13,7 +13,8 @@ from mol_stefan._run.events import LOOK_AHEAD
 from mol_stefan._run.integration import Integration
 from mol_stefan._support.accelerator import extension
 
-from .direct import Callbacks, DirectIda, address_of, failure
+from .direct import Callbacks, DirectIda, failure
+from .sundials import address_of
 
 LARGE = 1000  # Beyond this many unknowns a batch saves nothing, and would hold a timeout up.
 
