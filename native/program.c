@@ -11,13 +11,14 @@ struct Operation {
     /* A product. */
     Py_buffer starts, factors;
     Py_ssize_t source;
-    char *repeats;
+    unsigned char *heights; /* For the first row of each tile, how many it has. */
+    double *tiles;          /* Their weights, column by column. */
     /* A kernel or a callback, which is its own owner. */
     Kernel kernel;
     void *context;
     PyObject *owner;
     Py_ssize_t width, outputs;
-    double *inputs; /* A product gathers its own here too. */
+    double *inputs;
     /* A substitution. */
     Py_ssize_t below;
 };
@@ -26,29 +27,24 @@ static inline double *locate(const Program *program, double *store, double *work
     return place < program->store_size ? store + place : work + (place - program->store_size);
 }
 
-#define LANES 8 /* Separate sums do not wait for each other. */
+/* The rows of collocation share their columns. Up to this many form a tile, whose sums are made side by side. */
+#define TILE 8
 
-/* The rows of collocation are long and share their columns, which are then gathered once for them all. */
 VECTORISED static void multiply(const Operation *operation, const double *source, double *target) {
-    const int32_t *starts = operation->starts.buf;
-    double *restrict gathered = operation->inputs;
-    for (Py_ssize_t row = 0; row < operation->count; row++) {
-        const int32_t *columns = (const int32_t *)operation->places.buf + starts[row];
-        const double *weights = (const double *)operation->weights.buf + starts[row];
-        int32_t size = starts[row + 1] - starts[row], k = 0;
-        double sum = 0;
-        if (size < LANES) {
-            for (; k < size; k++) sum += weights[k] * source[columns[k]];
-        } else {
-            double sums[LANES] = {0};
-            if (!operation->repeats[row])
-                for (int32_t j = 0; j < size; j++) gathered[j] = source[columns[j]];
-            for (; k + LANES <= size; k += LANES)
-                for (int lane = 0; lane < LANES; lane++) sums[lane] += weights[k + lane] * gathered[k + lane];
-            for (; k < size; k++) sum += weights[k] * gathered[k];
-            sum += ((sums[0] + sums[4]) + (sums[1] + sums[5])) + ((sums[2] + sums[6]) + (sums[3] + sums[7]));
+    const int32_t *starts = operation->starts.buf, *columns = operation->places.buf;
+    const double *weights = operation->weights.buf, *tile = operation->tiles;
+    for (Py_ssize_t row = 0, height; row < operation->count; row += height) {
+        if ((height = operation->heights[row]) == 1) {
+            double sum = 0;
+            for (int32_t k = starts[row]; k < starts[row + 1]; k++) sum += weights[k] * source[columns[k]];
+            target[row] = sum;
+            continue;
         }
-        target[row] = sum;
+        double sums[TILE] = {0};
+        for (int32_t k = starts[row]; k < starts[row + 1]; k++, tile += TILE)
+            for (int lane = 0; lane < TILE; lane++) sums[lane] += tile[lane] * source[columns[k]];
+        if (height == TILE) memcpy(target + row, sums, sizeof(sums)); /* A known size needs no call. */
+        else memcpy(target + row, sums, height * sizeof(double));
     }
 }
 
@@ -141,7 +137,8 @@ static void release(Operation *operation) {
     PyBuffer_Release(&operation->factors);
     Py_XDECREF(operation->owner);
     PyMem_Free(operation->inputs);
-    PyMem_Free(operation->repeats);
+    PyMem_Free(operation->heights);
+    PyMem_Free(operation->tiles);
 }
 
 /* Take an operation over, or release it if it is unsound or an error is set already. */
@@ -158,19 +155,32 @@ static PyObject *append(Program *self, Operation *operation, int is_sound) {
     return NULL;
 }
 
-/* Note which rows have the columns of the row before, and make room for the longest. Return whether that worked. */
-static int find_repeats(Operation *product) {
-    const int32_t *starts = product->starts.buf, *columns = product->places.buf;
-    int32_t longest = 0;
-    if (!(product->repeats = PyMem_Malloc(product->count))) return PyErr_NoMemory(), 0;
-    for (Py_ssize_t row = 0; row < product->count; row++) {
-        int32_t size = starts[row + 1] - starts[row];
-        if (size < 0) return 0;
-        longest = Py_MAX(longest, size);
-        product->repeats[row] = row && size == starts[row] - starts[row - 1] &&
-                                !memcmp(columns + starts[row], columns + starts[row - 1], size * sizeof(int32_t));
+/* How many rows, up to a tile, have the columns of this one. */
+static int tile_height(const Operation *product, Py_ssize_t row) {
+    const int32_t *starts = (const int32_t *)product->starts.buf + row, *columns = product->places.buf;
+    int32_t size = starts[1] - starts[0], height = 1;
+    while (height < TILE && row + height < product->count && starts[height + 1] - starts[height] == size &&
+           !memcmp(columns + starts[0], columns + starts[height], size * sizeof(int32_t)))
+        height++;
+    return height;
+}
+
+/* Find the tiles and copy their weights. Return whether that worked. */
+static int make_tiles(Operation *product) {
+    const int32_t *starts = product->starts.buf;
+    const double *weights = product->weights.buf;
+    Py_ssize_t columns = 0;
+    if (!(product->heights = PyMem_Malloc(product->count))) return PyErr_NoMemory(), 0;
+    for (Py_ssize_t row = 0; row < product->count; row += product->heights[row]) {
+        if (starts[row + 1] < starts[row]) return 0;
+        product->heights[row] = tile_height(product, row);
+        if (product->heights[row] > 1) columns += starts[row + 1] - starts[row];
     }
-    if (!(product->inputs = PyMem_New(double, longest))) return PyErr_NoMemory(), 0;
+    double *tile = product->tiles = PyMem_Calloc(columns, TILE * sizeof(double));
+    if (!tile) return PyErr_NoMemory(), 0;
+    for (Py_ssize_t row = 0; row < product->count; row += product->heights[row])
+        for (int32_t k = 0; product->heights[row] > 1 && k < starts[row + 1] - starts[row]; k++, tile += TILE)
+            for (int lane = 0; lane < product->heights[row]; lane++) tile[lane] = weights[starts[row + lane] + k];
     return 1;
 }
 
@@ -187,7 +197,8 @@ static PyObject *add_product(Program *self, PyObject *arguments) {
     int reads_inside = all_below(&new.starts, length(&new.places) + 1) &&
                        all_below(&new.places, room(self, new.source)) &&
                        all_below(&new.factors, room(self, new.source));
-    return append(self, &new, reads_inside && 0 <= new.count && new.count <= room(self, new.target) && find_repeats(&new));
+    int writes_inside = 0 <= new.count && new.count <= room(self, new.target);
+    return append(self, &new, reads_inside && writes_inside && (new.factors.obj || make_tiles(&new)));
 }
 
 /* Finish a kernel or a callback. */

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from integrator_support import need_accelerator
+from scipy import linalg, sparse
 
 import mol_stefan as ms
 from mol_stefan._codegen.kernels import Kernel
@@ -33,6 +34,28 @@ def test_a_program_runs_its_operations_in_order_and_keeps_its_kernels_alive(prog
     store, work = np.array([1.0, 2, 3, 0]), np.array([0.0, 0, 0, 9])
     program.run(store, work)
     assert (store.tolist(), work.tolist()) == ([1, 2, 3, 210], [207, 8, 0, 9])
+
+
+@pytest.mark.parametrize("runs", [(1, 2, 7), (8, 9, 1, 17), (3, 3, 16)])
+def test_rows_that_share_their_columns_give_the_same_product(runs):
+    random = np.random.default_rng(0)
+    pattern = np.repeat(random.random((len(runs), 12)) < 0.6, runs, axis=0)
+    matrix, given = sparse.csr_array(pattern * random.normal(size=pattern.shape)), random.normal(size=12)
+    program, work = need_accelerator().Program(12, sum(runs) + 1), np.full(sum(runs) + 1, 7.0)
+    program.add_product(integers(*matrix.indptr), integers(*matrix.indices), matrix.data, 0, 12)
+    program.run(given, work)
+    assert work == pytest.approx([*matrix @ given, 7], abs=1e-14)
+
+
+@pytest.mark.parametrize("size", range(1, 14))
+def test_a_substitution_solves_a_full_matrix_of_any_size(size):
+    random = np.random.default_rng(size)
+    matrix, wanted = random.normal(size=(size, size)), random.normal(size=size)
+    (factors, pivots), values = linalg.lu_factor(matrix), matrix @ wanted
+    program = need_accelerator().Program(size, 0)
+    program.add_substitution(factors.T, pivots.astype(np.int32), -1, 0)
+    program.run(values, np.empty(0))
+    assert values == pytest.approx(wanted, abs=1e-14 * np.linalg.cond(matrix))
 
 
 def test_a_term_with_a_zero_factor_is_left_out(program):
