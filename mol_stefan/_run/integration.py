@@ -80,7 +80,7 @@ class Integration(Run):
 
     @property
     def steps_to_next_check(self) -> int:
-        """How many steps may be taken before one must go through `advance`; at least 1."""
+        """How many steps may be taken before `goes_on` must be asked; at least 1."""
         return max(min(self._next_review, self._last_step) - self.steps, 1)
 
     def kept(self, make: Callable[[Integration, contextlib.ExitStack], Kept]) -> Kept:
@@ -129,6 +129,11 @@ class Integration(Run):
             self._record((moment, np.array(y_within, float), np.array(yp_within, float)), dense)
         self._record((t, y, yp), dense)
         self.trajectory.steps.append(self.trajectory.last[0])
+        return self.goes_on()
+
+    def goes_on(self) -> bool:
+        """Apply the limits and the reviews after a step, and return whether the integrator is to take another."""
+        t, y, _ = self.trajectory.last
         self._check_clock()
         if self.event is not None or t >= self.t_end:
             return False

@@ -16,14 +16,28 @@ _FIRST_CAPACITY = 50_000  # Numbers: enough for a typical run on a small grid.
 _GROWTH = 1.3
 
 
+class Cubic:
+    """The cubic through two states (t, y, y'), at `t`. Arrays broadcast."""
+
+    def __init__(self, left: tuple[Any, Any, Any], right: tuple[Any, Any, Any], t: Any) -> None:
+        (t0, self._y0, yp0), (t1, y1, yp1) = left, right
+        self._elapsed, length = t - t0, t1 - t0
+        self._part, self._chord = self._elapsed / length, (y1 - self._y0) / length
+        self._bends = yp0 - self._chord, self._chord - yp1
+
+    def value(self) -> np.ndarray:
+        s, rest, (a, b) = self._part, 1 - self._part, self._bends
+        return self._y0 + self._elapsed * (self._chord + rest * (rest * a + s * b))
+
+    def slope(self) -> np.ndarray:
+        s, (a, b) = self._part, self._bends
+        return self._chord + (1 - s) * (1 - 3 * s) * a + s * (2 - 3 * s) * b
+
+
 def hermite(left: tuple[Any, Any, Any], right: tuple[Any, Any, Any], t: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the value and the slope, at `t`, of the cubic through two states (t, y, y')."""
-    (t0, y0, yp0), (t1, y1, yp1) = left, right
-    h = t1 - t0
-    s, chord = (t - t0) / h, (y1 - y0) / h
-    a, b = yp0 - chord, chord - yp1
-    value = y0 + h * s * (chord + (1 - s) * ((1 - s) * a + s * b))
-    return value, chord + (1 - s) * (1 - 3 * s) * a + s * (2 - 3 * s) * b
+    cubic = Cubic(left, right, t)
+    return cubic.value(), cubic.slope()
 
 
 def _stride(last: int) -> int:
@@ -134,7 +148,7 @@ class Trajectory:
         return (numbers % _stride(int(numbers[-1])) == 0) | (numbers == numbers[-1])
 
     def _recent_trace(self) -> np.ndarray:
-        return self._rows[self._kept_numbers.size : self._filled].T.take(self._traced, 0)
+        return self._rows[self._kept_numbers.size : self._filled].T[self._traced]  # `take` would copy them all.
 
     def _make_room(self, count: int) -> None:
         if self._filled + count <= len(self._rows):

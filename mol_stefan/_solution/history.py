@@ -18,7 +18,7 @@ from mol_stefan._codegen.frame import Input, Slot
 from mol_stefan._dae.assembly import Assembly
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem.jets import Jet
-from mol_stefan._run.trajectory import States, Trajectory, hermite
+from mol_stefan._run.trajectory import Cubic, States, Trajectory, hermite
 from mol_stefan._space import polynomials
 from mol_stefan._start.prepare import Discretization
 from mol_stefan._start.start import SIMPLEST_POWER
@@ -208,8 +208,9 @@ class LiveHistory(History):
             return super()._within(steps, times, columns, rates)
         (t, y, yp), ends = self._states, self._ends.take(steps)
         left, right = ((t.take(rows), y[rows, used], yp[rows, used]) for rows in (ends - 1, ends))
-        values, slopes = hermite(left, right, times)
-        return matrix.dot(values).T, matrix.dot(slopes).T
+        cubic = Cubic(left, right, times)
+        values = matrix.dot(cubic.value()).T
+        return values, matrix.dot(cubic.slope()).T if rates else np.zeros(values.shape)
 
 
 def _relaxation(discretization: Discretization, states: States, end: int) -> Relaxation:

@@ -129,7 +129,7 @@ class Origin:
             _data_kernel(tuple(initial.get(symbols.symbol(f.unknown), sp.nan) for f in region.fields), model.compiled)
             for region in structure.regions
         ]
-        given = [symbol for symbol in initial if symbols.jets[symbol].unknown in symbols.scalars]
+        given = [symbol for symbol in initial if symbols.jets[symbol].unknown not in symbols.home]
         scalars = _data_kernel(tuple(initial[symbol] for symbol in given), model.compiled)
         self.values = dict.fromkeys(kernels.at_rest, 0.0)
         self.values.update((model.symbols.parameters[symbol], value) for symbol, value in parameters.items())

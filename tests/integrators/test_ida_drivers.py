@@ -72,10 +72,10 @@ def test_ctrl_c_gets_through(driver):
 
 
 def test_the_driver_is_the_one_asked_for(driver, monkeypatch):
-    seen, stretch = set(), _ida._stretch
-    monkeypatch.setattr(_ida, "_stretch", lambda run, solver: seen.add(type(solver).__name__) or stretch(run, solver))
+    made, make = [], _ida._driver
+    monkeypatch.setattr(_ida, "_driver", lambda *arguments: made.append(make(*arguments)) or made[-1])
     ms.solve(one_phase(), s >= 1, grid=GRID)
-    assert seen == {{"native": "NativeIda", "ctypes": "CtypesIda", "wrapped": "WrappedIda"}[driver]}
+    assert {type(each).__name__ for each in made} == {{"native": "NativeIda", "ctypes": "CtypesIda", "wrapped": "WrappedIda"}[driver]}
 
 
 @pytest.mark.parametrize("limit", [1, 31, 32, 33, 70])

@@ -10,7 +10,7 @@ import sympy as sp
 
 from mol_stefan._dae.scalars import width_kernel
 from mol_stefan._problem.jets import Jet
-from mol_stefan._run.trajectory import hermite
+from mol_stefan._run.trajectory import Cubic
 from mol_stefan._solution import Status
 from mol_stefan._solve.attempt import Attempt
 from mol_stefan._solve.profiles import SETTLING, profiles, time_weights
@@ -106,9 +106,9 @@ def _cell_lengths(nodes: np.ndarray, node_map: NodeMap, t: float) -> np.ndarray:
 def _states(attempt: Attempt, times: np.ndarray, has_end: bool) -> np.ndarray:
     """Return a row of y for each time, and perhaps one for the run's own end."""
     t, y, yp = attempt.run.trajectory.states
-    after = t.searchsorted(times).clip(1, t.size - 1)
-    left, right = ((t[rows, None], y[rows], yp[rows]) for rows in (after - 1, after))
-    states = hermite(left, right, times[:, None])[0]
+    after = 1 + t[1:-1].searchsorted(times)
+    left, right = ((t[rows][:, None], y[rows], yp[rows]) for rows in (after - 1, after))
+    states = Cubic(left, right, times[:, None]).value()
     return np.concatenate([states, y[-1:]]) if has_end else states
 
 

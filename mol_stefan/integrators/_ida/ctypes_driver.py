@@ -35,13 +35,13 @@ class _Buffers(dict[int, memoryview]):
 
 
 class CtypesIda(DirectIda):
-    def step(self) -> tuple[float, np.ndarray, np.ndarray]:
+    def step(self) -> bool:
         flag = self._solve()
         if self._raised:
             raise self._raised.pop()
         if flag < 0:
             raise failure(flag)
-        return self._t.value, self._y.copy(), self._yp.copy()
+        return self._run.advance(self._t.value, self._y.copy(), self._yp.copy(), self.dense)
 
     @contextlib.contextmanager
     def started(self) -> Iterator[None]:

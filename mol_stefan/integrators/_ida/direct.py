@@ -146,8 +146,8 @@ class DirectIda(ABC):
             self._right_side.fill(math.nan)
 
     @abstractmethod
-    def step(self) -> tuple[float, np.ndarray, np.ndarray]:
-        """Take a step or more, and return the last state. The others go straight to the run."""
+    def step(self) -> bool:
+        """Take a step or more, hand them to the run, and return whether it goes on."""
 
     def dense(self, t: float) -> tuple[np.ndarray, np.ndarray]:
         if any(self._library.IDAGetDky(self._memory, t, order, out) for order, out in enumerate(self._vectors)):

@@ -25,7 +25,8 @@ class Ida:
         run.can_stall, jacobians, solver = True, run.jacobians, run.kept(_driver)
         try:
             with solver.started():
-                _stretch(run, solver)
+                while solver.step():
+                    pass
         finally:
             run.count(factorisations=run.jacobians - jacobians)  # IDA factorises each Jacobian once, and only then.
 
@@ -36,9 +37,3 @@ def _driver(run: Integration, cleanup: contextlib.ExitStack) -> WrappedIda | dir
 
         return WrappedIda(run)
     return (native_driver.NativeIda if native_driver.suits(run) else CtypesIda)(run, cleanup)
-
-
-def _stretch(run: Integration, solver: WrappedIda | direct.DirectIda) -> None:
-    step, dense, advance = solver.step, solver.dense, run.advance
-    while advance(*step(), dense):
-        pass

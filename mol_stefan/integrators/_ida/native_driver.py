@@ -32,22 +32,21 @@ class NativeIda(DirectIda):
         with super().started():
             yield
 
-    def step(self) -> tuple[float, np.ndarray, np.ndarray]:
+    def step(self) -> bool:
         run, stepper, size = self._run, self._stepper, self._y.size
         rows = np.empty((run.steps_to_next_check if size <= LARGE else 1, 1 + 2 * size))
         try:
             flag, taken = stepper.advance(self._memory, run.t_end, rows)
-            if flag < 0:
-                raise failure(flag)
-        except Exception:
-            run.add_steps(rows[: stepper.ordinary])
-            raise
         finally:
+            run.add_steps(rows[: stepper.ordinary])
             run.residuals, stepper.residuals = run.residuals + stepper.residuals, 0
             run.jacobians, stepper.jacobians = run.jacobians + stepper.jacobians, 0
-        run.add_steps(rows[: taken - 1])
+        if flag < 0:
+            raise failure(flag)
+        if taken == stepper.ordinary:
+            return run.goes_on()
         last = rows[taken - 1]
-        return float(last[0]), last[1 : 1 + size], last[1 + size :]
+        return run.advance(float(last[0]), last[1 : 1 + size], last[1 + size :], self.dense)
 
     def _connect(self, cleanup: contextlib.ExitStack) -> Callbacks:
         run = self._run

@@ -46,7 +46,7 @@ class WrappedIda:
             self._solver.init_step(run.t0, run.y0, run.yp0)
             yield
 
-    def step(self) -> tuple[float, np.ndarray, np.ndarray]:
+    def step(self) -> bool:
         try:
             result = self._solver.step(self._end, "onestep", self._end)
         finally:
@@ -54,7 +54,7 @@ class WrappedIda:
                 raise self._raised.pop()
         if result.status < 0:
             raise direct.failure(result.status)
-        return result.t, result.y, result.yp
+        return self._run.advance(result.t, result.y, result.yp, self.dense)
 
     def dense(self, t: float) -> tuple[np.ndarray, np.ndarray]:
         result = self._solver.step(t)  # A time within the last step is interpolated.

@@ -10,7 +10,7 @@ from solve_dae.integrate import BDFDAE, RadauDAE
 
 from mol_stefan._run.contract import Dense, Run
 from mol_stefan._run.integration import integration_of
-from mol_stefan._run.trajectory import hermite
+from mol_stefan._run.trajectory import Cubic
 from mol_stefan.integrators._shared.linear import jacobians
 
 from .stepping import follow
@@ -70,5 +70,5 @@ def _parts(run: Run, t: float, y: np.ndarray, yp: np.ndarray, dense: Dense) -> i
     """How many cubics follow a step within the tolerance, given that their error falls as the fourth power."""
     left = integration_of(run).trajectory.last
     moment = 0.6 * left[0] + 0.4 * t
-    miss = np.abs(hermite(left, (t, y, yp), moment)[0] - dense(moment)[0]) / (run.atol + run.rtol * np.abs(y))
+    miss = np.abs(Cubic(left, (t, y, yp), moment).value() - dense(moment)[0]) / (run.atol + run.rtol * np.abs(y))
     return math.ceil(min(np.nan_to_num(miss.max()) + 1e-9, 1e6) ** 0.25)

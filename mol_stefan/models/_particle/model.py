@@ -245,15 +245,17 @@ class Particle(Model):
         solution = self._solve(until + limits, solve_options)
         kind, status = (Freezing, "frozen") if self.cooling else (Melting, "melted")
         result = kind(self, solution, status if solution.stopped_by == until[0] else "blow-up")
-        when = f"at t = {solution.t[-1] * self.time_scale:.5g} s, where R = {result.final_radius / self.radius:.3g}"
+
+        def at_end() -> str:
+            time, part = solution.t[-1] * self.time_scale, result.final_radius / self.radius
+            return f"at t = {time:.5g} s, where R = {part:.3g} of the first radius"
+
         if self._delta > 0 and equations.branch.has_ended(solution):
             raise failure(
-                f"the physical branch of the Stefan condition ends {when} of the first radius: {CAUSE}. Use a larger "
-                "stop_at",
-                solution,
+                f"the physical branch of the Stefan condition ends {at_end()}: {CAUSE}. Use a larger stop_at", solution
             )
         if solution.stopped_by in limits:
-            raise failure(f"surface_flux takes the surface to absolute zero {when} of the first radius", solution)
+            raise failure(f"surface_flux takes the surface to absolute zero {at_end()}", solution)
         if solution.stopped_by not in until:
             raise failure(f"the run ended with the status '{solution.status}' before R reached stop_at", solution)
         return result
