@@ -51,8 +51,9 @@ def with_errors(pair: Pair, check: Tangent, tangent: Tangent, is_felt: bool) -> 
             values = other[:, columns]
             if (region := homes.get(jet.unknown)) is not None:
                 values = scheme_of(tangent.grids[region]).interpolate(values, scheme_of(check.grids[region]).nodes)
-            size = max(np.abs(values[judged]).max(), floor * fine.attempt.range_of(jet.unknown))
-            errors = np.maximum(errors, _relative(np.abs(values - one[:, rough.columns[jet]]).max(axis=1), size))
+            sizes = np.full(len(values), max(np.abs(values[judged]).max(), floor * fine.attempt.range_of(jet.unknown)))
+            sizes[-1] = max(sizes[-1], np.abs(values[-1]).max())  # A parameter may act only by moving the end.
+            errors = np.maximum(errors, _relative(np.abs(values - one[:, rough.columns[jet]]).max(axis=1), sizes))
 
     delay = tangent.change.end
     at_end = float(_relative(np.abs(check.change.end - delay), max(abs(delay), floor * tangent.base.end)))
@@ -68,5 +69,5 @@ def with_errors(pair: Pair, check: Tangent, tangent: Tangent, is_felt: bool) -> 
     return replace(tangent, error=error, errors=errors)
 
 
-def _relative(gap: np.ndarray, size: float) -> np.ndarray:
-    return np.where(gap == 0, 0.0, gap / np.float64(size))
+def _relative(gap: np.ndarray, size: np.ndarray | float) -> np.ndarray:
+    return np.where(gap == 0, 0.0, np.divide(gap, size))
