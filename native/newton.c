@@ -54,8 +54,8 @@ static void aim(Search *search, int with_noise) {
     group_sizes(newton, search->step, scale);
     for (Py_ssize_t g = 0; g < newton->groups; g++) scale[g] = greater(scale[g], search->sizes[g]);
     if (with_noise) {
-        natural_sizes(search->linear, scale, search->natural);
-        round_off_sizes(search->linear, scale, search->round_off);
+        natural_sizes(search->linear, search->sizes, search->natural);
+        round_off_sizes(search->linear, search->sizes, search->round_off);
         for (Py_ssize_t g = 0; g < newton->groups; g++)
             scale[g] = greater(
                 scale[g], rules->negligible * search->natural[g] + rules->clear_of_round_off * search->round_off[g]);

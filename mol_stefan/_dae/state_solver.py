@@ -141,11 +141,11 @@ class PythonStateSolver(StateSolver):
 
     def scale(self, point: Pair, step: np.ndarray, linear: Linearization, with_noise: bool) -> np.ndarray:
         assembly = self.equations.assembly
-        sizes = np.maximum(self._sizes(*point), assembly.group_sizes(step))
-        if with_noise:
+        sizes = self._sizes(*point)
+        if with_noise:  # It is that of the point alone. A wild step would bring noise enough to hide itself.
             noise = NEGLIGIBLE * linear.natural(sizes) + CLEAR_OF_ROUND_OFF * linear.round_off(sizes)
             sizes = np.maximum(sizes, noise)
-        return (sizes + TINY).take(assembly.group)
+        return (np.maximum(sizes, assembly.group_sizes(step)) + TINY).take(assembly.group)
 
     def _sizes(self, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
         if self._rates_alone.size:

@@ -147,6 +147,7 @@ def test_newton_s_method_ends_as_it_does_in_python(law, active, shift):
     (native_failure, native_state), (failure, state) = outcomes
     assert native_failure == failure
     assert native_state == pytest.approx(state, rel=1e-9, abs=1e-9)
+    assert failure or solver.residual((y, yp)) == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("active", [False, True])

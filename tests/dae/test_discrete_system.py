@@ -226,3 +226,13 @@ def test_the_jacobian_of_finite_differences_is_sparse():
     small, large = (ms.discretize(Particle().problem, ms.FiniteDifference(n)) for n in (100, 1000))
     assert large.sparsity.nnz < 10.1 * small.sparsity.nnz < 22000
     assert large._assembly.model is small._assembly.model
+
+
+@pytest.mark.parametrize("value", [-4, 30, -1000])
+def test_a_condition_that_levels_off_short_of_its_root_gives_no_first_state(value):
+    """Newton's method runs off toward infinity, where all else is lost in round-off."""
+    v = sp.Function("v")(t)
+    rod = ms.Region(x, 0, 1, [sp.Eq(u.diff(t), u.diff(x, 2) + v)], [sp.Eq(u.diff(x), 0)], [sp.Eq(u, value)])
+    problem = ms.Problem(t, [rod], [sp.Eq(2 * sp.atan(v), ms.at(u + u.diff(x) / 100, 1))], {u: value, v: 1})
+    with pytest.raises(ms.SolveError, match="no first values satisfy"):
+        ms.discretize(problem, ms.Chebyshev(8))

@@ -75,7 +75,7 @@ def test_the_driver_is_the_one_asked_for(driver, monkeypatch):
     made, make = [], _ida._driver
     monkeypatch.setattr(_ida, "_driver", lambda *arguments: made.append(make(*arguments)) or made[-1])
     ms.solve(one_phase(), s >= 1, grid=GRID)
-    assert {type(each).__name__ for each in made} == {{"native": "NativeIda", "ctypes": "CtypesIda", "wrapped": "WrappedIda"}[driver]}
+    assert [type(each).__name__ for each in made] == [f"{driver.title()}Ida"]
 
 
 @pytest.mark.parametrize("limit", [1, 31, 32, 33, 70])
