@@ -20,25 +20,24 @@ def warm() -> float:
     return least_times([solve], ROUNDS)[0]
 
 
-def cold(*arguments: str, **variables: str) -> tuple[str, str, str]:
-    """The command's output, its least time and its greatest memory."""
-    runs = [python("-m", "mol_stefan", *arguments, **variables) for _ in range(ROUNDS)]
-    return runs[0].output, duration(min(run.seconds for run in runs)), f"{max(run.megabytes for run in runs):.0f} MB"
-
-
 def main() -> None:
     begin()
-    rows, answers = [], []
-    for name, kernels in KERNELS.items():
-        output, *costs = cold("melt", "--json", MOL_STEFAN_KERNELS=kernels)
-        answers.append(json.loads(output)["melting_time"])
-        rows.append([name, duration(fresh(warm, MOL_STEFAN_KERNELS=kernels).output), *costs])
+    # They take turns, so that a busy moment of the machine falls on them all.
+    floors, runs = [], {name: [] for name in KERNELS}
+    for _ in range(ROUNDS):
+        floors.append(python("-c", IMPORTS).seconds)
+        for name, kernels in KERNELS.items():
+            runs[name].append(python("-m", "mol_stefan", "melt", "--json", MOL_STEFAN_KERNELS=kernels))
+    answers = [json.loads(own[0].output)["melting_time"] for own in runs.values()]
     if not math.isclose(min(answers), max(answers), rel_tol=1e-6):
         raise SystemExit(f"the kinds of kernel disagree on the melting time: {answers}")
-    rows.append(["`--help`", "", *cold("--help")[1:]])
-    floor = min(python("-c", IMPORTS).seconds for _ in range(ROUNDS))
-    rows.append(["importing NumPy, SciPy's sparse and linalg, SymPy and SymEngine", "", duration(floor), ""])
-    print_table(["job", "warm solve", "cold command", "peak memory"], rows)
+    rows = []
+    for name, kernels in KERNELS.items():
+        cold, memory = min(run.seconds for run in runs[name]), max(run.megabytes for run in runs[name])
+        solve = fresh(warm, MOL_STEFAN_KERNELS=kernels).output
+        rows.append([name, duration(solve), duration(cold), f"{cold / min(floors):.2f}", f"{memory:.0f} MB"])
+    print(f"Importing NumPy, SciPy's sparse and linalg, SymPy and SymEngine takes {duration(min(floors))}.\n")
+    print_table(["job", "warm solve", "cold command", "cold over the imports", "peak memory"], rows)
 
 
 if __name__ == "__main__":
