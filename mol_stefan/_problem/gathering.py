@@ -45,7 +45,7 @@ def _with_divergences(formula: sp.Basic) -> sp.Basic:
 
 def _terms(expression: sp.Expr) -> set[sp.Expr]:
     """The terms once multiplied out. Decimals are rounded, as the order of their products changes the last digits."""
-    inert = {node: sp.Symbol(sp.srepr(node)) for node in expression.atoms(sp.Derivative, sp.Subs, At)}
+    inert = {node: sp.Symbol(str(node)) for node in expression.atoms(sp.Derivative, sp.Subs, At)}
     terms = sp.Add.make_args(sp.expand(expression.xreplace(inert)))
     return {term.xreplace({n: sp.Rational(f"{float(n):.10g}") for n in term.atoms(sp.Float)}) for term in terms}
 

@@ -141,6 +141,21 @@ def test_a_file_from_other_settings_is_refused_and_kept(threads, out, change):
     assert (out.read_bytes(), threads.count) == (before, 2)
 
 
+def test_a_sweep_resumes_however_its_symbols_were_typed(threads, out):
+    def run(**assumptions):
+        sp.core.cache.clear_cache()
+        clock = sp.Symbol("t", **assumptions)
+        size = sp.Function("s")(clock)
+        problem = ms.Problem(clock, [], [sp.Eq(size.diff(clock), beta)], {size: 0}, {beta: 1})
+        sweep(problem, {beta: [1, 2]}, until=1, executor=threads, out=out)
+
+    run(positive=True)
+    run(real=True, positive=True, commutative=True)
+    assert threads.count == 2
+    with pytest.raises(ms.ProblemError, match="other settings"):
+        run(real=True)
+
+
 def test_a_tabulated_function_reaches_the_workers_and_counts_as_a_setting(threads, out):
     def run(table):
         feed = sp.Function("feed")

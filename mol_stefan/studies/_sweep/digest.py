@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.printing.repr import ReprPrinter
 
 from mol_stefan import __version__
 from mol_stefan._problem import Problem, Region
@@ -26,6 +27,16 @@ _PARTS = {
     functools.partial: ("func", "args", "keywords"),
     CodeType: ("co_code", "co_consts", "co_names"),
 }
+
+
+class _Printer(ReprPrinter):
+    """As `srepr`, but with all that is known of a symbol rather than what was typed.
+
+    SymPy's cache can swap a symbol for an equal one that was typed otherwise, such as one from a saved solution.
+    """
+
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        return f"{type(symbol).__name__}({symbol.name!r}, {sorted(symbol.assumptions0.items())})"
 
 
 def digest(*settings: Any) -> str:
@@ -42,7 +53,7 @@ def _describe(obj: Any, parents: tuple[int, ...] = ()) -> str:
     inner = functools.partial(_describe, parents=(*parents, id(obj)))
     if isinstance(obj, sp.Basic):
         tables = {str(f.func): f.func._imp_ for f in obj.atoms(AppliedUndef) if hasattr(f.func, "_imp_")}
-        return re.sub(r", dummy_index=\d+", "", sp.srepr(obj)) + inner(tables)
+        return _Printer().doprint(obj) + inner(tables)
     if isinstance(obj, Mapping | set | frozenset):
         return f"{{{','.join(sorted(map(inner, obj.items() if isinstance(obj, Mapping) else obj)))}}}"
     if isinstance(obj, list | tuple):
