@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._dae.newton import NoSolution, newton
 from mol_stefan._dae.state_solver import ACCEPTABLE, TINY
+from mol_stefan._support.roots import root_between
 
 ROUND_OFF = 2 * sys.float_info.epsilon  # A residual under this fraction of its terms is zero.
 NOISE = 1e-14  # What a least-squares solve leaves in an entry that should be zero, relative to the others.
@@ -107,19 +108,22 @@ class PointConditions:
 
     def _root(self, state: np.ndarray, row: int, k: int) -> float:
         """Return a root of one condition in one unknown: the smallest positive one, or else a negative one."""
-        from scipy import optimize  # It takes a while to load.
 
         def residuals(candidates: np.ndarray) -> np.ndarray:
             values = {**self._values, **dict(zip(self._variables, state, strict=True)), self._variables[k]: candidates}
             return self._kernel(values, candidates.size)[row * (1 + state.size)]
 
-        for sign in (1, -1):
-            signs = np.sign(residuals(sign * _SIZES))
+        def residual(value: float) -> float:
+            return residuals(np.array([value])).item()
+
+        for candidates in (_SIZES, -_SIZES):
+            found = residuals(candidates)
+            signs = np.sign(found)
             for cell in np.flatnonzero(signs[:-1] * signs[1:] <= 0):
-                ends = np.sort(sign * _SIZES[cell : cell + 2])
-                root = optimize.brentq(lambda value: residuals(np.array([value]))[0], *ends, xtol=TINY, disp=False)
-                if abs(residuals(np.array([root]))[0]) <= np.abs(residuals(ends)).min():  # Or it is a pole.
-                    return float(root)
+                inner, outer = ((candidates.item(end), found.item(end)) for end in (cell, cell + 1))
+                root = root_between(residual, outer, inner, ROUND_OFF)
+                if abs(residual(root)) <= min(abs(inner[1]), abs(outer[1])):  # Or it is a pole.
+                    return root
         return float(state[k])
 
     def residual(self, point: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ def root_between(function: Callable[[float], float], one: Sample, other: Sample,
     that is monotonic, and else bisection. So it closes in on a jump too.
     """
     newest, opposite = one, other
-    part = one[1] / (one[1] - other[1])
+    part = one[1] / (one[1] - other[1]) if one[1] else 0.0  # Both may be roots already.
     while True:
         best, value = newest if abs(newest[1]) < abs(opposite[1]) or math.isnan(opposite[1]) else opposite
         width, close = opposite[0] - newest[0], max(tolerance * abs(best) / 2, math.ulp(best))

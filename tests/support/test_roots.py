@@ -36,3 +36,8 @@ def test_it_is_found_to_the_tolerance_quickly_if_smooth_and_else_about_as_by_bis
 def test_a_gap_in_the_function_counts_as_its_positive_side():
     found = root_between(lambda x: math.nan if 0.4 < x < 0.9 else x - 0.95, (0.0, -0.95), (1.0, 1.0), 1e-14)
     assert found == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize(("first", "second", "root"), [(0.0, 1.0, 2.0), (-1.0, 0.0, 3.0), (0.0, 0.0, 3.0)])
+def test_an_end_that_is_a_root_needs_no_search(first, second, root):
+    assert root_between(pytest.fail, (2.0, first), (3.0, second), 1e-14) == root
