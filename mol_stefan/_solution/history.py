@@ -147,9 +147,9 @@ class _Part(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def _part(assembly: Assembly, columns: bytes) -> _Part:
     reading, rows = _reading(assembly), np.frombuffer(columns, int)
-    used = np.unique(reading.matrix[rows].indices).astype(np.intp)
-    matrix = reading.matrix[rows][:, used]
-    is_cubic = bool(reading.is_cubic[rows].all())
+    from_all = reading.matrix[rows]
+    used = np.unique(from_all.indices).astype(np.intp)
+    matrix, is_cubic = from_all[:, used], bool(reading.is_cubic[rows].all())
     return _Part(used[:, None], matrix.toarray() if used.size < _FEW_UNKNOWNS else matrix, is_cubic)
 
 
