@@ -1,4 +1,4 @@
-/* The class Linearization of mol_stefan/_dae/state_solver.py, for a Jacobian that is factorised as one full matrix. */
+/* PythonLinearization of mol_stefan/_dae/state_solver.py, for a Jacobian that is factorised as one full matrix. */
 
 #include "newton.h"
 

@@ -1,4 +1,4 @@
-/* The class StateSolver of mol_stefan/_dae/state_solver.py, with the loop of newton.py beside it. */
+/* PythonStateSolver of mol_stefan/_dae/state_solver.py, with the loop of newton.py beside it. */
 
 #include "newton.h"
 
