@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ._run.system import SemiDiscrete, discretize
     from ._solution import Solution
     from ._solve import solve
-    from ._space.grids import Chebyshev, FiniteDifference, Nodes, Upwind
+    from ._space.grids import Chebyshev, Elements, FiniteDifference, FiniteVolume, Nodes, Upwind
     from .integrators import available_integrators
 
 __version__ = "0.2.0"
@@ -25,7 +25,9 @@ _old_names.install()
 
 __all__ = [
     "Chebyshev",
+    "Elements",
     "FiniteDifference",
+    "FiniteVolume",
     "Nodes",
     "Problem",
     "ProblemError",
@@ -50,7 +52,7 @@ __all__ = [
 
 # Names load on first use, so that `mol-stefan --help` does not wait for SymPy and SciPy.
 _HOMES = {
-    "._space.grids": ("Chebyshev", "FiniteDifference", "Nodes", "Upwind"),
+    "._space.grids": ("Chebyshev", "Elements", "FiniteDifference", "FiniteVolume", "Nodes", "Upwind"),
     "._run.system": ("SemiDiscrete", "discretize"),
     "._problem": ("Problem", "Region", "at", "tabulated"),
     "._solution": ("Solution",),

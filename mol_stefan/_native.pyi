@@ -139,7 +139,7 @@ class TableKernel:
         """Return its C function, and that function's context."""
 
 class Mover:
-    """`NodeMap.mover`, for the map with these fields."""
+    """`NodeMap.mover`, for the map with these fields. `mesh` has the four rows of `NodeMap._mesh`."""
 
-    def __init__(self, eta: np.ndarray, out: np.ndarray, fields: tuple[object, ...], /) -> None: ...
+    def __init__(self, mesh: np.ndarray, out: np.ndarray, fields: tuple[object, ...], /) -> None: ...
     def move(self, t: float, /) -> None: ...

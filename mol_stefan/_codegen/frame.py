@@ -31,11 +31,14 @@ class Input(enum.StrEnum):
     SECOND_DERIVATIVE = "second"
     RATE = "rate"  # At constant eta.
     DAMPING = "damping"  # What turns a central difference into an upwind one.
+    EXCESS = "excess"  # Its value less that at the nearer infinite end.
     # A node.
     XI = "xi"
     ETA_XI = "slope"
     ETA_XI_XI = "bend"
     ETA_T = "drift"  # At constant xi.
+    STRAIN = "strain"  # The relative rate at which its neighbours move apart in xi.
+    INWARD = "inward"  # 1 at the left end of an element, -1 at the right, else 0.
     CELL = "cell"  # The length in eta that it stands for.
     ROOM = "room"  # 1 if three cells around it fit into the region, else 0.
     # A scalar.
@@ -48,8 +51,9 @@ class Input(enum.StrEnum):
     WEIGHT = "weight"  # A factor on an equation.
 
 
-NODAL = (Input.VALUE, Input.FIRST_DERIVATIVE, Input.SECOND_DERIVATIVE, Input.RATE, Input.DAMPING)
-GEOMETRY = (Input.XI, Input.ETA_XI, Input.ETA_XI_XI, Input.ETA_T)
+NODAL = (Input.VALUE, Input.FIRST_DERIVATIVE, Input.SECOND_DERIVATIVE, Input.RATE, Input.DAMPING, Input.EXCESS)
+GEOMETRY = (Input.XI, Input.ETA_XI, Input.ETA_XI_XI, Input.ETA_T, Input.STRAIN)
+LAYOUT = (Input.CELL, Input.ROOM, Input.INWARD)
 
 
 class Slot(NamedTuple):
@@ -79,7 +83,7 @@ class Frame:
     def symbol(self, kind: Input, owner: object, side: int | None = None) -> sp.Symbol:
         slot = Slot(kind, owner, side)
         if slot not in self._inputs:
-            self._inputs[slot] = sp.Symbol(f"{kind}_{len(self._inputs)}", real=True)
+            self._inputs[slot] = sp.Symbol(self._name(slot), real=True)
             self.slots[self._inputs[slot]] = slot
         return self._inputs[slot]
 
@@ -109,6 +113,12 @@ class Frame:
         xi, slope, drift = (self.symbol(kind, region, side) for kind in (Input.XI, Input.ETA_XI, Input.ETA_T))
         moving = self.fix(self.symbols.differentiate(fixed_position(a, b, xi, b - a), TIME))
         return moving - self.widths[region] * drift / slope
+
+    def _name(self, slot: Slot) -> str:
+        """Terms are ordered by their names, which must not depend on which kernel happened to be made first."""
+        parts = slot.owner if isinstance(slot.owner, tuple) else (slot.owner,)
+        names = (self.symbols.symbol(part).name if isinstance(part, sp.Expr) else str(part) for part in parts)
+        return "_".join([slot.kind, *names, str(slot.side)])
 
     def _aids(self, expression: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
         """Return the values of the spacings and the lag, which only rewritten conditions hold."""

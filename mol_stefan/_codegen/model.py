@@ -13,11 +13,12 @@ import sympy as sp
 from mol_stefan._problem.closure import Closure, Field
 from mol_stefan._problem.jets import POSITION, Jet
 from mol_stefan._problem.structure import Structure
+from mol_stefan._space.schemes import Term
 
-from .averaging import CELL, ROOM, averaged
 from .frame import NODAL, Frame, Input
 from .gradient import gradient
 from .kernels import Kernel
+from .terms import length_of, term_of, wave_matrix
 
 VARIABLE = {*NODAL, Input.SHIFT, Input.SPEED, Input.SHIFT_RATE}
 
@@ -39,27 +40,21 @@ class Block:
 
 
 class Model:
-    """The blocks of a problem: one for the inside of each region, and the last for all points.
+    """The blocks of a problem: one for all points, and those that the schemes ask for inside each region.
 
-    `points` names the unknown that each row of the last block determines.
+    `points` names the unknown that each row of `point_block` determines.
     """
 
-    def __init__(self, structure: Structure, upwind: tuple[bool, ...], compiled: bool) -> None:
+    def __init__(self, structure: Structure, compiled: bool) -> None:
         self.structure, self.compiled = structure, compiled
         self.frame = frame = Frame(structure)
         self.symbols = symbols = structure.symbols
-        self.blocks = []
-        for index, region in enumerate(structure.regions):
-            rows = [
-                self._inside(index, field, upwind[index]) * frame.symbol(Input.WEIGHT, field.unknown)
-                for field in region.fields
-            ]
-            self.blocks.append(Block(frame, rows, rows, compiled))
+        self._blocks: dict[tuple[int, Term], Block] = {}
 
         rows_at = {}
         for jet, row in structure.couplings.rows.items():
             is_flux = jet.side is not None and row.has(symbols.symbol(*jet._replace(dx=1)))
-            factor = self._length(symbols.home[jet.unknown], jet.side) if is_flux else 1  # As in `_inside`.
+            factor = length_of(frame, symbols.home[jet.unknown], jet.side) if is_flux else 1  # As in `term_of`.
             rows_at[jet] = (frame.fix_precisely(row) * factor, frame.fix(row) * factor)
         for index, region in enumerate(structure.regions):
             rows_at |= {jet: (row, row) for side in (0, 1) for jet, row in self._at_end(index, region, side).items()}
@@ -74,48 +69,21 @@ class Model:
         precise, plain = (
             [rows_at[jet][form] * frame.symbol(Input.WEIGHT, jet) for jet in self.points] for form in (0, 1)
         )
-        self.blocks.append(Block(frame, precise, plain, compiled))
+        self.point_block = Block(frame, precise, plain, compiled)
         self.constants = Kernel(list(frame.increments.constants.values()), compiled)
 
+    def block(self, region: int, term: Term) -> Block:
+        """Return a term for each field of a region. It is derived and compiled when it is first asked for."""
+        if (region, term) not in self._blocks:
+            rows = [
+                term_of(self.frame, region, field, term) * self.frame.symbol(Input.WEIGHT, field.unknown)
+                for field in self.structure.regions[region].fields
+            ]
+            self._blocks[region, term] = Block(self.frame, rows, rows, self.compiled)
+        return self._blocks[region, term]
+
     def wave_matrix(self, region: Closure) -> sp.Matrix:
-        """The matrix M in u_t + M u_x = ..., for the wave fields of a region."""
-        slopes = [self.symbols.symbol(field.unknown, dx=1) for field in region.waves]
-        return sp.Matrix([field.equation for field in region.waves]).jacobian(slopes)
-
-    def _inside(self, index: int, field: Field, upwind: bool) -> sp.Expr:
-        frame = self.frame
-        row = frame.fix(
-            averaged(self.symbols, field.equation) if self.structure.is_rough_in_space else field.equation, index
-        )
-        cell = frame.widths[index] * frame.symbol(Input.CELL, index) / frame.symbol(Input.ETA_XI, index)
-        row = row.xreplace({CELL: cell, ROOM: frame.symbol(Input.ROOM, index)})
-        if upwind and field.evolves:
-            row += self._damping(index, field)
-        # The factor keeps the Jacobian nearly constant while a thin layer grows, or a similarity solution spreads.
-        return row * self._length(index) ** field.order
-
-    def _length(self, index: int, side: int | None = None) -> sp.Expr:
-        """What the spacing of the nodes grows with: a region's width, or in an infinite one the reach of its map."""
-        infinite = self.structure.regions[index].infinite
-        if not any(infinite) or (side is not None and infinite[side]):
-            return self.frame.widths[index]
-        return 1 / self.frame.symbol(Input.ETA_XI, index, side)
-
-    def _damping(self, index: int, field: Field) -> sp.Expr:
-        """What turns central differences into upwind ones, at the speed of the fastest characteristic."""
-        frame, region = self.frame, self.structure.regions[index]
-        capacity = field.equation.diff(self.symbols.symbol(field.unknown, dt=1))
-        if field.is_wave:
-            matrix = self.wave_matrix(region)
-        else:
-            matrix = sp.Matrix([field.equation.diff(self.symbols.symbol(field.unknown, dx=1)) / capacity])
-        # The bound of Wolkowicz and Styan on real eigenvalues, which is exact for one or two of them.
-        size, mean = matrix.rows, matrix.trace() / matrix.rows
-        spread = sp.expand(((matrix * matrix).trace() - size * mean**2) * (size - 1) / size)
-        relative = frame.fix(mean, index) - frame.node_velocity(index)
-        speed = sp.sqrt(relative**2 + 1e-200) + sp.sqrt(frame.fix(spread, index) + 1e-200)
-        stretch = frame.symbol(Input.ETA_XI, index) / frame.widths[index]
-        return frame.fix(capacity, index) * speed * stretch * frame.symbol(Input.DAMPING, field.unknown)
+        return wave_matrix(self.symbols, region)
 
     def _at_end(self, index: int, region: Closure, side: int) -> dict[Jet, sp.Expr]:
         """The region's own equations, for the fields that no condition sets at this end."""
@@ -146,5 +114,5 @@ class Model:
 
 
 @functools.lru_cache(maxsize=64)
-def model_of(structure: Structure, upwind: tuple[bool, ...], compiled: bool) -> Model:
-    return Model(structure, upwind, compiled)
+def model_of(structure: Structure, compiled: bool) -> Model:
+    return Model(structure, compiled)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from mol_stefan._codegen.kernels import Kernel
 
-from .assembly import Assembly
+from .assembly import Assembly, kept_with_assembly
 from .equations import Equations
 
 _CACHED_ROWS = 48  # A product has to be transposed, which is quick only while it fits the processor's cache.
@@ -34,7 +34,7 @@ class Batch:
     def jacobians(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the entries of dF/dy, and those of dF/dy' that `rate_entries` lists."""
         assembly = self._assembly
-        pairs = zip(assembly.model.blocks, assembly.partial_inputs, strict=True)
+        pairs = zip((piece.block for piece in assembly.pieces), assembly.partial_inputs, strict=True)
         partials = np.hstack([_evaluated(block.partials, self._stores.take(places, 1)) for block, places in pairs])
         in_y, in_yp = results = [np.empty((len(partials), scatter.shape[0])) for scatter in _scatters(assembly)]
         for first in range(0, len(partials), _CACHED_ROWS):
@@ -47,10 +47,11 @@ class Batch:
     def change(self, fixed: Mapping[sp.Symbol, float]) -> np.ndarray:
         """Return how much F changes if its constants take these values."""
         assembly = self._assembly
-        result = np.zeros((len(self._stores), assembly.size))
+        ends = np.cumsum([piece.count * len(piece.block.residual.outputs) for piece in assembly.pieces]).tolist()
+        result = np.zeros((len(self._stores), ends[-1]))
         changed = {symbol for symbol, value in fixed.items() if value != self._fixed[symbol]}
-        for number, (block, rows) in enumerate(zip(assembly.model.blocks, assembly.rows, strict=True)):
-            kernel = block.residual
+        for number, (piece, rows) in enumerate(zip(assembly.pieces, map(slice, [0, *ends], ends), strict=True)):
+            kernel = piece.block.residual
             columns = [column for symbol in changed if (column := _columns(kernel).get(symbol)) is not None]
             if not columns:
                 continue
@@ -61,7 +62,7 @@ class Batch:
             inputs[..., columns] = [fixed[kernel.inputs[k]] for k in columns]
             result[:, rows] = _evaluated(kernel, inputs) - residual
             inputs[..., columns] = [self._fixed[kernel.inputs[k]] for k in columns]
-        return result
+        return result if assembly.gather is None else result @ assembly.gather.T
 
 
 @functools.lru_cache(maxsize=64)
@@ -73,13 +74,13 @@ def _evaluated(kernel: Kernel, inputs: np.ndarray) -> np.ndarray:
     return kernel.of_rows(inputs.ravel().data).reshape(len(inputs), -1)
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def rate_entries(assembly: Assembly) -> np.ndarray:
     """Return the few entries of the Jacobian's pattern that dF/dy' can have."""
     return np.flatnonzero(abs(assembly.scatter) @ assembly.partial_is_rate)
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def _scatters(assembly: Assembly) -> tuple[sparse.csr_array, sparse.csr_array]:
     """From the partial derivatives to those two sets of entries."""
     is_rate = assembly.partial_is_rate

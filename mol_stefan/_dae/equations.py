@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -10,12 +9,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from mol_stefan._codegen.frame import GEOMETRY, Input, Slot
+from mol_stefan._codegen.frame import GEOMETRY, LAYOUT, Slot
 from mol_stefan._codegen.kernels import Kernel
-from mol_stefan._space.grids import scheme_of
 from mol_stefan._space.maps import NodeMap
 
-from .assembly import Assembly
+from .assembly import Assembly, kept_with_assembly
 
 Probe = Callable[[float, np.ndarray, np.ndarray], np.ndarray]
 
@@ -82,7 +80,7 @@ class Equations(ABC):
     def read(self, slot: Slot, t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
         """Return a nodal or geometric quantity at every node of its region."""
         self._fill(t, y, yp)
-        return self.store[self.assembly.ranges[slot]].copy()
+        return self.store[self.assembly.at_nodes(slot)]
 
     @abstractmethod
     def _fill(self, t: float, y: np.ndarray, yp: np.ndarray) -> None:
@@ -106,26 +104,23 @@ class Equations(ABC):
 
 def _mover(store: np.ndarray, assembly: Assembly, region: int, node_map: NodeMap) -> Callable[[float], None]:
     first, *_, last = (assembly.ranges[Slot(kind, region)] for kind in GEOMETRY)
-    return node_map.mover(
-        scheme_of(assembly.grids[region]).nodes, store[first.start : last.stop].reshape(len(GEOMETRY), -1)
-    )
+    return node_map.mover(assembly.schemes[region].points, store[first.start : last.stop].reshape(len(GEOMETRY), -1))
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def _blank_store(assembly: Assembly, maps: tuple[NodeMap | None, ...]) -> np.ndarray:
     """A store with nothing in it but the grids. A map that moves is given as None."""
     store = np.zeros(assembly.store_size)
     store[assembly.weights] = 1
-    for index, (grid, node_map) in enumerate(zip(assembly.grids, maps, strict=True)):
+    for index, (scheme, node_map) in enumerate(zip(assembly.schemes, maps, strict=True)):
         if node_map:
             _mover(store, assembly, index, node_map)(0.0)
-        if assembly.model.structure.is_rough_in_space or assembly.model.symbols.spacings:
-            store[assembly.ranges[Slot(Input.CELL, index)]] = np.gradient(scheme_of(grid).nodes)
-            store[assembly.ranges[Slot(Input.ROOM, index)]][3:-3] = 1
+        for kind, values in zip(LAYOUT, (scheme.cells, scheme.room, scheme.inward), strict=True):
+            store[assembly.ranges[Slot(kind, index)]] = values
     return store
 
 
-@functools.lru_cache(maxsize=64)
+@kept_with_assembly
 def probe_places(assembly: Assembly, kernel: Kernel) -> np.ndarray:
     """Where in the store each input of a probe lies, or -1 for an extra one."""
     known = [symbol in assembly.fixed or symbol in assembly.model.frame.slots for symbol in kernel.inputs]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .assembly import SMALL, Assembly
+from .assembly import SMALL, Assembly, kept_with_assembly
 from .bordered import BorderedLU, Bordering
 from .substitution import Solve, lu_of
 
@@ -42,7 +42,7 @@ class _Pattern:
         return sparse.csc_array((entries, self.rows, self._starts), shape=(self.size, self.size))
 
 
-@functools.lru_cache(maxsize=24)
+@kept_with_assembly
 def _pattern(assembly: Assembly, active: bytes | None) -> _Pattern:
     return _Pattern(assembly, np.arange(assembly.size) if active is None else np.frombuffer(active, np.intp))
 

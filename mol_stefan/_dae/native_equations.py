@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,7 +12,7 @@ from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._space.maps import NodeMap
 from mol_stefan._support.accelerator import extension, is_accelerated
 
-from .assembly import Assembly
+from .assembly import Assembly, kept_with_assembly
 from .equations import Equations, Probe, probe_places
 from .python_equations import PythonEquations
 
@@ -91,11 +90,14 @@ class Programs(NamedTuple):
     entries: Program
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def programs_of(assembly: Assembly) -> Programs:
-    blocks, scatter, work, size = assembly.model.blocks, assembly.scatter, assembly.store_size, assembly.size
-    residual = _with_functions(assembly, size)
-    _add_kernels(residual, [block.residual for block in blocks], assembly.residual_inputs, work)
+    blocks, gather = [piece.block for piece in assembly.pieces], assembly.gather
+    scatter, work, size = assembly.scatter, assembly.store_size, assembly.size
+    residual, outputs = _with_functions(assembly, size), work if gather is None else assembly.outputs.start
+    _add_kernels(residual, [block.residual for block in blocks], assembly.residual_inputs, outputs)
+    if gather is not None:
+        residual.add_product(_integers(gather.indptr), _integers(gather.indices), gather.data, outputs, work)
 
     work_size = 2 * size + sum(scatter.shape)
     jacobian, entries = _with_functions(assembly, work_size), extension().Program(work, work_size)
@@ -108,7 +110,7 @@ def programs_of(assembly: Assembly) -> Programs:
     return Programs(residual, jacobian, entries)
 
 
-@functools.lru_cache(maxsize=64)
+@kept_with_assembly
 def _probe_program(assembly: Assembly, kernel: Kernel, extra: tuple[sp.Symbol, ...]) -> Program:
     places, work, outputs = probe_places(assembly, kernel).copy(), assembly.store_size, len(kernel.outputs)
     program = extension().Program(work, outputs + len(extra))

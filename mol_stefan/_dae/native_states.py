@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from mol_stefan._support.accelerator import extension
 
 from . import newton, state_solver
-from .assembly import Assembly
+from .assembly import Assembly, kept_with_assembly
 from .equations import Equations
 from .linear_solver import LinearSolver
 from .native_equations import NativeEquations, programs_of
@@ -42,7 +41,7 @@ def solver_of(
     return (NativeStateSolver if is_native else PythonStateSolver)(equations, t, on_y, on_yp, floor, active)
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def _newton(assembly: Assembly) -> Any:
     if not (LinearSolver(assembly, np.ones(assembly.size)).is_full and (dgetrf := address_of_dgetrf())):
         return None

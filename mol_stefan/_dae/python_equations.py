@@ -12,7 +12,7 @@ import sympy as sp
 from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._space.maps import NodeMap
 
-from .assembly import SMALL, Assembly
+from .assembly import SMALL, Assembly, kept_with_assembly
 from .equations import Equations, Probe, probe_places
 
 FEW_TERMS = 2000  # Of a Jacobian, up to which NumPy adds them up faster than a sparse product does.
@@ -22,7 +22,7 @@ class PythonEquations(Equations):
     def __init__(self, assembly: Assembly, maps: Sequence[NodeMap], fixed: Mapping[sp.Symbol, float]) -> None:
         super().__init__(assembly, maps, fixed)
         self._state, self._linear = self.store[: 2 * assembly.size], self.store[assembly.linear]
-        self._partials, kernels = np.empty(assembly.partial_is_rate.size), [b.partials for b in assembly.model.blocks]
+        self._partials, kernels = np.empty(assembly.partial_is_rate.size), [p.block.partials for p in assembly.pieces]
         self._run_partials = self._program(kernels, assembly.partial_inputs, self._partials)
         self._functions, self._terms = _shortcuts(assembly)
         self._run_residual = self._residual_by_blocks()
@@ -80,13 +80,14 @@ class PythonEquations(Equations):
         return calls
 
     def _residual_by_blocks(self) -> Callable[..., None]:
-        assembly, result = self.assembly, np.empty(self.assembly.size)
-        calls = self._program([block.residual for block in assembly.model.blocks], assembly.residual_inputs, result)
+        assembly, gather = self.assembly, self.assembly.gather
+        result = np.empty(assembly.size if gather is None else gather.shape[1])
+        calls = self._program([piece.block.residual for piece in assembly.pieces], assembly.residual_inputs, result)
 
         def run(_: Any, out: Any) -> None:
             for call in calls:
                 call()
-            out[:] = result
+            out[:] = result if gather is None else gather @ result
 
         return run
 
@@ -125,7 +126,7 @@ class _Terms(NamedTuple):
     variable: np.ndarray
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def _shortcuts(assembly: Assembly) -> tuple[np.ndarray | None, _Terms | None]:
     """On a small system the cost is in the calls, so keep the forms that need the fewest."""
     if assembly.size > SMALL:
@@ -136,7 +137,7 @@ def _shortcuts(assembly: Assembly) -> tuple[np.ndarray | None, _Terms | None]:
     return assembly.functions.toarray(), listed if terms.nnz < FEW_TERMS else None
 
 
-@functools.lru_cache(maxsize=64)
+@kept_with_assembly
 def _wiring(assembly: Assembly, kernel: Kernel) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
     """Where a probe's inputs lie; which of them change, and where those lie; whether it needs more than y."""
     places = probe_places(assembly, kernel)

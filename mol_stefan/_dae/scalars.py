@@ -13,7 +13,7 @@ from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._codegen.model import Model
 from mol_stefan._problem.jets import Jet
 
-from .assembly import Assembly
+from .assembly import Assembly, kept_with_assembly
 
 
 @functools.lru_cache(maxsize=64)
@@ -38,7 +38,7 @@ class Scalar(NamedTuple):
     regions: tuple[int, ...]
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def scalars_of(assembly: Assembly) -> tuple[Scalar, ...]:
     symbols, result = assembly.model.symbols, []
     for unknown in symbols.scalars:
@@ -49,7 +49,7 @@ def scalars_of(assembly: Assembly) -> tuple[Scalar, ...]:
     return tuple(result)
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def computed_scalars(assembly: Assembly) -> tuple[Scalar, ...]:
     """The algebraic scalars that place no end.
 
@@ -59,7 +59,7 @@ def computed_scalars(assembly: Assembly) -> tuple[Scalar, ...]:
     return tuple(s for s in scalars_of(assembly) if assembly.algebraic[s.place] and not s.regions)
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def apart_from_geometry(assembly: Assembly) -> np.ndarray:
     """A mask of the unknowns that neither place an end nor are tied to one that does."""
     moving = {s.unknown for s in scalars_of(assembly) if s.regions} | set(assembly.model.structure.couplings.geometric)

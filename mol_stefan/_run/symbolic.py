@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
+from scipy import sparse
 
 from mol_stefan._codegen.frame import GEOMETRY, Slot
 from mol_stefan._codegen.kernels import Below
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem import Problem
 from mol_stefan._problem.tabulation import range_of, tables_in
-from mol_stefan._space.grids import scheme_of
 from mol_stefan._space.maps import NodeMap
 from mol_stefan._start.prepare import Discretization
 
@@ -38,14 +38,16 @@ def symbolic_form(discretization: Discretization, clock: float) -> SymbolicForm:
     store = _store(discretization, problem.t - _number(clock), [*y, *yp])
     constants = {symbol: store[assembly.fixed[symbol]] for symbol in discretization.equations.fixed}
     rows = []
-    for block, places in zip(assembly.model.blocks, assembly.residual_inputs, strict=True):
-        has_cell_means = discretization.structure.is_rough_in_space and block is not assembly.model.blocks[-1]
+    for (block, region, _), places in zip(assembly.pieces, assembly.residual_inputs, strict=True):
+        has_cell_means = discretization.structure.is_rough_in_space and region is not None
         branches = functools.partial(_without_below, are_equal=not has_cell_means)
         formulas = [output.xreplace(constants).replace(Below, branches) for output in block.residual.outputs]
         for point in places.tolist():
             inputs = {symbol: store[place] for symbol, place in zip(block.residual.inputs, point, strict=True)}
             rows += [formula.xreplace(inputs) for formula in formulas]
-    return SymbolicForm(sp.Matrix(rows), problem.t, y, yp)
+    return SymbolicForm(
+        sp.Matrix(rows if assembly.gather is None else _product(assembly.gather, rows)), problem.t, y, yp
+    )
 
 
 def _refuse_callables(problem: Problem) -> None:
@@ -67,18 +69,21 @@ def _store(discretization: Discretization, t: sp.Expr, state: list[sp.Symbol]) -
     assembly, equations = discretization.assembly, discretization.equations
     store = [*state, *map(_number, equations.store[len(state) :].tolist())]
     store[assembly.time] = t
-    columns, weights = (
-        np.split(part, assembly.functions.indptr[1:-1])
-        for part in (assembly.functions.indices, assembly.functions.data)
-    )
-    for place, own, factors in zip(range(assembly.store_size)[assembly.linear], columns, weights, strict=False):
-        store[place] = sp.Add(*(_number(factor) * state[column] for column, factor in zip(own, factors, strict=True)))
-    for region, (grid, node_map) in enumerate(zip(assembly.grids, equations.maps, strict=True)):
+    store[assembly.linear] = _product(assembly.functions, state)
+    for region, (scheme, node_map) in enumerate(zip(assembly.schemes, equations.maps, strict=True)):
         if node_map.moves:
-            nodes = _moving_geometry(node_map, scheme_of(grid).nodes, t)
+            nodes = _moving_geometry(node_map, scheme.points, t)
             for kind, row in zip(GEOMETRY, zip(*nodes, strict=True), strict=True):
                 store[assembly.ranges[Slot(kind, region)]] = row
     return store
+
+
+def _product(matrix: sparse.csr_array, values: Sequence[sp.Expr]) -> list[sp.Expr]:
+    columns, weights = (np.split(part, matrix.indptr[1:])[:-1] for part in (matrix.indices, matrix.data))
+    return [
+        sp.Add(*(_number(factor) * values[column] for column, factor in zip(own, factors, strict=True)))
+        for own, factors in zip(columns, weights, strict=True)
+    ]
 
 
 def _moving_geometry(node_map: NodeMap, nodes: np.ndarray, elapsed: sp.Expr) -> Iterator[list[sp.Expr]]:
@@ -86,12 +91,14 @@ def _moving_geometry(node_map: NodeMap, nodes: np.ndarray, elapsed: sp.Expr) -> 
     eta, t = sp.Dummy("eta"), sp.Dummy("t")
     xi = _position(node_map, eta, t)
     stretch = xi.diff(eta)
-    geometry = [xi, 1 / stretch, -stretch.diff(eta) / stretch**3, -xi.diff(t) / stretch]
-    for node in nodes.tolist():
+    geometry = [xi, 1 / stretch, -stretch.diff(eta) / stretch**3, -xi.diff(t) / stretch, stretch.diff(t) / stretch]
+    places, slopes, *_ = NodeMap(breaks=node_map.breaks).geometry(nodes, 0.0).tolist()
+    for node, slope in zip(places, slopes, strict=True):
         if node in (0, 1) and node_map.infinite[int(node)]:  # It stays at infinity, so any time serves.
             yield [*map(_number, node_map.geometry(np.array([node]), 1.0)[:, 0])]
         else:
-            yield [formula.xreplace({eta: _number(node), t: elapsed}) for formula in geometry]
+            factors, values = map(_number, (1, slope, slope, slope, 1)), {eta: _number(node), t: elapsed}
+            yield [factor * formula.xreplace(values) for factor, formula in zip(factors, geometry, strict=True)]
 
 
 def _position(node_map: NodeMap, eta: sp.Symbol, t: sp.Symbol) -> sp.Expr:

@@ -194,8 +194,8 @@ def grids_of(problem: Problem, grid: Grids) -> tuple[Grid, ...]:
     grids: tuple[Any, ...] = tuple(grid) if isinstance(grid, list | tuple) else (grid,) * max(len(problem.regions), 1)
     if not all(isinstance(each, Grid) for each in grids):
         raise ProblemError(
-            f"grid must be Chebyshev(n), FiniteDifference(n), Upwind(n) or Nodes(points), or a list of them, not"
-            f" {grid!r}"
+            "grid must be Chebyshev(n), Elements(n), FiniteDifference(n), FiniteVolume(n), Upwind(n) or Nodes(points),"
+            f" or a list of them, not {grid!r}"
         )
     if isinstance(grid, list | tuple) and len(grids) != len(problem.regions):
         raise ProblemError(
@@ -214,7 +214,7 @@ def discretize(problem: Problem, grid: Grids, *, until: float | None = None, ind
 
     Args:
         problem: The problem to discretise.
-        grid: A `Chebyshev`, `FiniteDifference`, `Upwind` or `Nodes`, or a list with one for each region.
+        grid: A grid, such as ``Chebyshev(32)``, or a list with one for each region.
         until: Roughly when the run will end. A problem with no time scale of its own needs this, unless it is near 1,
             to choose `SemiDiscrete.t0` and `SemiDiscrete.atol`.
         index: The DAE index. With 2, the condition that fixes a front with no law for its speed is kept as it is

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from mol_stefan._codegen.frame import Input, Slot
-from mol_stefan._dae.assembly import Assembly
+from mol_stefan._dae.assembly import Assembly, kept_with_assembly
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem.jets import Jet
 from mol_stefan._run.trajectory import Cubic, States, Trajectory, hermite
@@ -112,14 +112,14 @@ class _Reading(NamedTuple):
     is_cubic: np.ndarray
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def _reading(assembly: Assembly) -> _Reading:
     symbols = assembly.model.symbols
     jets = [*map(Jet, symbols.scalars), *(Jet(scalar, dt=1) for scalar in assembly.model.structure.couplings.rated)]
     rows = [assembly.index[jet] for jet in jets]
     for field, nodes in assembly.nodes.items():
         jets += [Jet(field)] * nodes.size
-        rows += range(assembly.store_size)[assembly.ranges[Slot(Input.VALUE, field)]]
+        rows += assembly.at_nodes(Slot(Input.VALUE, field)).tolist()
     every = sparse.vstack([sparse.eye_array(2 * assembly.size), assembly.functions], format="csr")
     groups = {jet.unknown: group for group, jet in enumerate(assembly.groups) if not jet.dt}
     return _Reading(
@@ -144,7 +144,7 @@ class _Part(NamedTuple):
     is_cubic: bool
 
 
-@functools.lru_cache(maxsize=64)
+@kept_with_assembly
 def _part(assembly: Assembly, columns: bytes) -> _Part:
     reading, rows = _reading(assembly), np.frombuffer(columns, int)
     from_all = reading.matrix[rows]

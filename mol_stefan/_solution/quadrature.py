@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
 
+from mol_stefan._space.polynomials import gauss
+
 Function = Callable[[np.ndarray], np.ndarray]
 
 FEWEST_STEPS = 8  # In a stretch whose steps alone are to give its integral.
-
-
-@functools.lru_cache(maxsize=16)
-def gauss(cells: int, points: int) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes and weights of Gauss's rule, repeated on equal cells of [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(points)
-    return (np.add.outer(np.arange(cells), (nodes + 1) / 2) / cells).ravel(), np.tile(weights / 2 / cells, cells)
 
 
 def over_time(spans: np.ndarray, at_steps: Function, anywhere: Function) -> float:

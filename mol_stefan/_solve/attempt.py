@@ -226,7 +226,7 @@ def _started(request: Request, settings: Settings) -> tuple[Discretization, Even
         when = when._replace(widest_seed=whole.widest_seed, latest=START_BEFORE_OUTPUT * skin_time)
     decaying = [unknown for unknown, _ in settings.tuning.decays] if settings.tuning else []
     for _ in range(1 + MOST_EARLIER_STARTS):
-        origin = request.origin(settings.grids)
+        origin = request.origin
         discretization = prepare(request.problem, settings.grids, when, decaying, origin, settings.maps)
         events = Events(discretization, request.relations, whole.closed if whole else ())
         start = discretization.start

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
-from mol_stefan._dae.assembly import Assembly
+from mol_stefan._dae.assembly import Assembly, kept_with_assembly
 from mol_stefan._solution import Status
 from mol_stefan._space.grids import scheme_of
 
@@ -43,7 +41,7 @@ def profiles(attempt: Attempt, region: int, states: np.ndarray) -> np.ndarray:
     return (states.take(nodes, 1) * is_difference).swapaxes(0, 1)
 
 
-@functools.lru_cache(maxsize=24)
+@kept_with_assembly
 def _nodes(assembly: Assembly, region: int) -> tuple[np.ndarray, np.ndarray]:
     """Where each field of a region lies in y, and a factor that is 0 for its anchor and else 1."""
     unknowns = [field.unknown for field in assembly.model.structure.regions[region].fields]

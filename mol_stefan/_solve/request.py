@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import time
 from collections import Counter
@@ -21,7 +22,6 @@ from mol_stefan._problem.statement import structure_of
 from mol_stefan._problem.trace import check_depth
 from mol_stefan._run.safeguards import Safeguard
 from mol_stefan._run.trajectory import SAME_TIME
-from mol_stefan._space.grids import Grid, Upwind
 from mol_stefan._start.origin import Origin
 from mol_stefan._start.prepare import origin_of
 from mol_stefan._support.units import choose, unitless
@@ -73,7 +73,6 @@ class Request:
     safeguards: frozenset[Safeguard]
     whole: WholeRun | None = None
     work: Counter[str] = field(default_factory=Counter)
-    _origins: dict[tuple[bool, ...], Origin] = field(default_factory=dict, init=False)
 
     @property
     def end(self) -> float:
@@ -85,12 +84,10 @@ class Request:
         """`t_eval`, counted from the start."""
         return None if self.t_eval is None else tuple(t - self.problem.t0 for t in self.t_eval)
 
-    def origin(self, grids: tuple[Grid, ...]) -> Origin:
-        """The problem at time zero, which all runs share that have the same kernels."""
-        key = tuple(isinstance(grid, Upwind) for grid in grids)
-        if key not in self._origins:
-            self._origins[key] = origin_of(self.problem, grids)
-        return self._origins[key]
+    @functools.cached_property
+    def origin(self) -> Origin:
+        """The problem at time zero, which all runs share."""
+        return origin_of(self.problem)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -13,10 +13,12 @@ import numpy as np
 
 from mol_stefan._errors import ProblemError
 
+from .elements import GaussElements
 from .schemes import CentralDifferences, Collocation, Scheme, UpwindDifferences
 
 MOST_CHEBYSHEV = 1024
 MOST_DIFFERENCES = 100_000
+HIGHEST_DEGREE = 32  # Of an element. Beyond it, one Chebyshev grid is the better choice.
 STRONGEST_CLUSTER = 1e12
 DIFFERENCE_ORDERS = (2, 4, 6, 8)
 END_ROUND_OFF = 1e-14  # A formula for points may miss 0 and 1 by this much.
@@ -33,7 +35,7 @@ class Grid:
     still: bool = False
 
     def __post_init__(self) -> None:
-        least, greatest = size_limits(self)
+        least, greatest = self._limits()
         if not isinstance(self.n, Integral) or not least <= self.n <= greatest:
             raise ProblemError(
                 f"a {type(self).__name__} grid takes a whole number of intervals from {least} to"
@@ -53,6 +55,20 @@ class Grid:
     def _label(self, kind: str) -> str:
         return f"{kind}{'-still' * self.still}:{self.n}"
 
+    def _limits(self) -> tuple[int, int]:
+        """The least and the greatest `n`."""
+        raise ProblemError(f"{type(self).__name__} is no kind of grid: use one of {', '.join(KINDS)}")
+
+    def _scheme(self) -> Scheme:
+        raise NotImplementedError
+
+    def _resized(self, n: int) -> Grid:
+        return replace(self, n=n)
+
+    def _plain(self) -> Grid:
+        """This grid, less all that only places its nodes."""
+        return replace(self, cluster=(1, 1), stretch=1)
+
 
 @dataclass(frozen=True)
 class Chebyshev(Grid):
@@ -69,6 +85,87 @@ class Chebyshev(Grid):
 
     def __str__(self) -> str:
         return self._label("chebyshev")
+
+    def _limits(self) -> tuple[int, int]:
+        return 3, MOST_CHEBYSHEV
+
+    def _scheme(self) -> Scheme:
+        return Collocation(self.n)
+
+
+@dataclass(frozen=True)
+class Elements(Grid):
+    """Polynomial elements, in conservation form: heat or solute is kept however coarse the grid is.
+
+    Args:
+        n: Elements in each region. They have ``n * degree + 1`` nodes, which may be up to 100,000.
+        degree: Of the polynomial in each element, from 2 to 32. The order of accuracy is one more, or 2 at degree 2.
+        cluster: How many times finer the spacing is at the left and at the right end.
+        stretch: In a region that reaches infinity, a factor on the distance that holds half of the nodes.
+        still: Whether the nodes keep their places in the region, as for `Chebyshev`.
+        breaks: The n + 1 ends of the elements, increasing from 0 to 1. By default the elements are equal.
+        conservative: If False, derivatives are expanded as on other grids. That suits an infinite region which holds
+            an infinite amount of heat, as where a field falls as 1 / r.
+    """
+
+    degree: int = 8
+    _: KW_ONLY
+    breaks: Sequence[float] | np.ndarray | None = None
+    conservative: bool = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.degree, Integral) or not 2 <= self.degree <= HIGHEST_DEGREE:
+            raise ProblemError(
+                f"the degree of Elements must be a whole number from 2 to {HIGHEST_DEGREE}, not {self.degree!r}"
+            )
+        if not isinstance(self.conservative, bool | np.bool_):
+            raise ProblemError(f"conservative must be True or False, not {self.conservative!r}")
+        breaks = None if self.breaks is None else _checked_points(self.breaks, "breaks", "Elements")
+        vars(self).update(degree=int(self.degree), conservative=bool(self.conservative), breaks=breaks)
+        super().__post_init__()
+        if breaks and len(breaks) != self.n + 1:
+            raise ProblemError(f"{self.n} elements have {self.n + 1} breaks, 0 and 1 included, not {len(breaks)}")
+
+    def __str__(self) -> str:
+        return self._label(f"elements{self.degree}")
+
+    def _limits(self) -> tuple[int, int]:
+        return 1, MOST_DIFFERENCES // self.degree
+
+    def _scheme(self) -> Scheme:
+        return GaussElements(self.n, self.degree, self.conservative)
+
+    def _resized(self, n: int) -> Grid:
+        if self.breaks is None:
+            return replace(self, n=n)
+        # A break may lie on a jump. All of them stay if n is a multiple of the old number.
+        return replace(self, n=n, breaks=np.interp(np.arange(n + 1) * self.n / n, np.arange(self.n + 1), self.breaks))
+
+    def _plain(self) -> Grid:
+        return replace(self, cluster=(1, 1), stretch=1, still=False, breaks=None)
+
+
+@dataclass(frozen=True)
+class FiniteVolume(Grid):
+    """Finite volumes of second order: heat or solute is kept however coarse the grid is.
+
+    There is a node in the middle of each interval, which holds its heat, and one on each face.
+
+    Args:
+        n: Intervals in each region, up to 50,000.
+        cluster: How many times finer the spacing is at the left and at the right end.
+        stretch: In a region that reaches infinity, a factor on the distance that holds half of the nodes.
+        still: Whether the nodes keep their places in the region, as for `Chebyshev`.
+    """
+
+    def __str__(self) -> str:
+        return self._label("fv")
+
+    def _limits(self) -> tuple[int, int]:
+        return 1, MOST_DIFFERENCES // 2
+
+    def _scheme(self) -> Scheme:
+        return GaussElements(self.n, 2, conserves=True)
 
 
 @dataclass(frozen=True)
@@ -94,6 +191,12 @@ class FiniteDifference(Grid):
     def __str__(self) -> str:
         return self._label(f"fd{self.order}")
 
+    def _limits(self) -> tuple[int, int]:
+        return _difference_limits(self.order)
+
+    def _scheme(self) -> Scheme:
+        return CentralDifferences(np.arange(self.n + 1.0), self.order)
+
 
 @dataclass(frozen=True)
 class Upwind(FiniteDifference):
@@ -115,6 +218,9 @@ class Upwind(FiniteDifference):
     def __str__(self) -> str:
         return self._label(f"upwind{self.order}")
 
+    def _scheme(self) -> Scheme:
+        return UpwindDifferences(np.arange(self.n + 1.0), self.order)
+
 
 @dataclass(frozen=True)
 class Nodes(Grid):
@@ -134,7 +240,7 @@ class Nodes(Grid):
 
     def __post_init__(self) -> None:
         _check_order(self, DIFFERENCE_ORDERS)
-        points = _checked_points(self.points)
+        points = _checked_points(self.points, "points", "Nodes")
         vars(self).update(points=points, n=len(points) - 1)
         super().__post_init__()
         if self.cluster != (1, 1):
@@ -142,6 +248,30 @@ class Nodes(Grid):
 
     def __str__(self) -> str:
         return f"nodes{self.order}:{self.n}"
+
+    def _limits(self) -> tuple[int, int]:
+        return _difference_limits(self.order)
+
+    def _scheme(self) -> Scheme:
+        return CentralDifferences(np.array(self.points), self.order)
+
+    def _resized(self, n: int) -> Grid:
+        from scipy.interpolate import CubicHermiteSpline
+
+        # The position as a function of the node's number. These slopes are positive and keep the cubics monotone.
+        gaps = np.diff(self.points)
+        slopes = 2 / (1 / np.append(gaps[0], gaps) + 1 / np.append(gaps, gaps[-1]))
+        position = CubicHermiteSpline(np.arange(self.n + 1), self.points, slopes)
+        return replace(self, points=position(np.linspace(0, self.n, n + 1)))
+
+
+KINDS: dict[str, type[Grid]] = {
+    kind.__name__: kind for kind in (Chebyshev, Elements, FiniteDifference, FiniteVolume, Nodes, Upwind)
+}
+
+
+def _difference_limits(order: int) -> tuple[int, int]:
+    return order + order % 2 + 1, MOST_DIFFERENCES
 
 
 def _check_order(grid: FiniteDifference | Nodes, orders: tuple[int, ...]) -> None:
@@ -151,18 +281,18 @@ def _check_order(grid: FiniteDifference | Nodes, orders: tuple[int, ...]) -> Non
     vars(grid).update(order=int(grid.order))
 
 
-def _checked_points(given: Any) -> tuple[float, ...]:
+def _checked_points(given: Any, name: str, kind: str) -> tuple[float, ...]:
     try:
         points = np.array(given, float)
     except (TypeError, ValueError):
         points = np.array(math.nan)
     if points.ndim != 1 or points.size < 2 or not np.isfinite(points).all():
-        raise ProblemError("Nodes takes a list of finite numbers that increase from 0 to 1")
+        raise ProblemError(f"{kind} takes a list of finite numbers that increase from 0 to 1 as its {name}")
     if max(abs(points[0]), abs(points[-1] - 1)) > END_ROUND_OFF:
-        raise ProblemError(f"the points of Nodes must run from 0 to 1, not from {points[0]} to {points[-1]}")
+        raise ProblemError(f"the {name} of {kind} must run from 0 to 1, not from {points[0]} to {points[-1]}")
     points[[0, -1]] = 0, 1
     if (back := np.flatnonzero(np.diff(points) <= 0)).size:
-        raise ProblemError(f"the points of Nodes must increase, but {points[back[0] + 1]} follows {points[back[0]]}")
+        raise ProblemError(f"the {name} of {kind} must increase, but {points[back[0] + 1]} follows {points[back[0]]}")
     return tuple(points.tolist())
 
 
@@ -172,33 +302,30 @@ def arguments_of(grid: Grid) -> dict[str, Any]:
     return {name: getattr(grid, name) for name in names}
 
 
-def size_limits(grid: Grid) -> tuple[int, int]:
-    """The least and the greatest number of intervals that a grid of this kind can have."""
-    if isinstance(grid, FiniteDifference | Nodes):
-        return grid.order + grid.order % 2 + 1, MOST_DIFFERENCES
-    return 3, MOST_CHEBYSHEV
-
-
 def resized(grid: Grid, n: float) -> Grid:
-    """Return the grid with as nearly `n` intervals as its kind allows. One's own points keep their distribution."""
-    least, greatest = size_limits(grid)
-    n = min(max(round(n), least), greatest)
-    if not isinstance(grid, Nodes):
-        return replace(grid, n=n)
-    from scipy.interpolate import CubicHermiteSpline
-
-    # The position as a function of the node's number. These slopes are positive and keep the cubics monotone.
-    gaps = np.diff(grid.points)
-    slopes = 2 / (1 / np.append(gaps[0], gaps) + 1 / np.append(gaps, gaps[-1]))
-    position = CubicHermiteSpline(np.arange(grid.n + 1), grid.points, slopes)
-    return replace(grid, points=position(np.linspace(0, grid.n, n + 1)))
+    """Return the grid with as nearly this `n` as its kind allows. One's own points keep their distribution."""
+    least, greatest = grid._limits()
+    return grid._resized(min(max(round(n), least), greatest))
 
 
-@functools.lru_cache(maxsize=64)
+def refined(grid: Grid) -> Grid:
+    """Return a grid of the same kind whose error is at most half as large, at little more cost."""
+    if isinstance(grid, Elements) and 2 < grid.degree <= HIGHEST_DEGREE - 2:
+        return replace(grid, degree=grid.degree + 2)
+    return resized(grid, grid.n * (5 / 4 if isinstance(grid, Chebyshev) else 2))
+
+
+def breaks_of(grid: Grid) -> tuple[float, ...]:
+    """The ends of a grid's elements, if it has unequal ones."""
+    return tuple(grid.breaks) if isinstance(grid, Elements) and grid.breaks is not None else ()
+
+
+@functools.lru_cache(maxsize=256)
+def plain(grid: Grid) -> Grid:
+    """Where the nodes lie is a matter of the node map. Grids that differ only in that have one plain grid."""
+    return grid._plain()
+
+
+@functools.lru_cache(maxsize=256)
 def scheme_of(grid: Grid) -> Scheme:
-    if isinstance(grid, Nodes):
-        return CentralDifferences(np.array(grid.points), grid.order)
-    if isinstance(grid, FiniteDifference):
-        kind = UpwindDifferences if isinstance(grid, Upwind) else CentralDifferences
-        return kind(np.arange(grid.n + 1.0), grid.order)
-    return Collocation(grid.n)
+    return grid._scheme() if plain(grid) == grid else scheme_of(plain(grid))

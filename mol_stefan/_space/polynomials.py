@@ -1,4 +1,4 @@
-"""Polynomial interpolation and differentiation on 0 <= eta <= 1."""
+"""Polynomial interpolation, differentiation and quadrature on 0 <= eta <= 1."""
 
 from __future__ import annotations
 
@@ -51,3 +51,16 @@ def truncate(values: np.ndarray, n: int) -> np.ndarray:
     coefficients = dct(values, type=1)[..., : n + 1] / (values.shape[-1] - 1)
     coefficients[..., -1] *= 2
     return dct(coefficients, type=1) / 2
+
+
+@functools.lru_cache(maxsize=64)
+def gauss(cells: int, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes and weights of Gauss's rule, repeated on equal cells of [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return (np.add.outer(np.arange(cells), (nodes + 1) / 2) / cells).ravel(), np.tile(weights / 2 / cells, cells)
+
+
+def composite_gauss(edges: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """The same, on the cells between ascending `edges`."""
+    (nodes, weights), widths = gauss(1, points), np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()

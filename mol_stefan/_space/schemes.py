@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,31 +14,137 @@ from scipy import sparse
 from . import polynomials, stencils
 
 
+class Term(enum.Enum):
+    """What a scheme can ask for at its points, once for each field."""
+
+    EQUATION = enum.auto()
+    """The equation, with its derivatives expanded."""
+    DAMPED = enum.auto()
+    """The same, with the term that turns central differences into upwind ones."""
+    FLUX = enum.auto()
+    """What crosses a point of the grid, as that moves."""
+    SOURCE = enum.auto()
+    """The rest of the conservation law."""
+    JOINT = enum.auto()
+    """One element's share of the condition that joins it to the next."""
+
+
+class Part(NamedTuple):
+    """A `term` at some `points`. The `matrix` adds it to the equations of the nodes between the region's ends.
+
+    With no matrix, those nodes are the points. Each point's term is scaled as the equation of its node in `leaders`.
+    """
+
+    term: Term
+    points: np.ndarray
+    matrix: sparse.csr_array | None
+    leaders: np.ndarray
+
+
 class Scheme(ABC):
-    """A discretisation with `n` intervals. Its error falls as n to the power ``-order``."""
+    """A discretisation with n + 1 `nodes`, which hold a field's values. Its error falls as n to the power ``-order``.
+
+    The equations are evaluated at its `points`, which are the nodes unless a scheme says otherwise.
+    """
 
     n: int
     order: float
     nodes: np.ndarray
-    unresolved_above: ClassVar[float]
+    unresolved_above: float
     """The roughness, relative to a field's range, beyond which a result has hardly a digit to trust."""
+    conserves = False
+    """Whether the totals that `quadrature` gives change only by the fluxes at the ends, and by sources."""
+    is_dense = False
+    """Whether each node's equation holds every other node."""
+    smears_jumps = False
+    """Whether it is meant for jumps, and so is right only in the mean."""
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.nodes
+
+    @property
+    def point_nodes(self) -> np.ndarray:
+        """The node at which each point lies."""
+        return np.arange(self.n + 1)
+
+    @functools.cached_property
+    def node_points(self) -> np.ndarray:
+        """A point at each node."""
+        return self.point_nodes.searchsorted(np.arange(self.n + 1))
+
+    @property
+    def joints(self) -> np.ndarray:
+        """The inner nodes at which a diffusing field has a condition in place of its equation."""
+        return np.empty(0, int)
 
     @property
     @abstractmethod
     def derivatives(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The matrices of the first and the second derivative."""
+        """The matrices from values at the nodes to the first and the second derivative at the points."""
 
-    @abstractmethod
-    def interpolate(self, values: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        """Interpolate along the last axis."""
+    @property
+    def from_inner_nodes(self) -> sparse.csr_array:
+        """The matrix from the nodes to the points that does without the values at the `joints`."""
+        return sparse.eye_array(self.n + 1, format="csr")
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """What the equations of the inner nodes are made of."""
+        inner = np.arange(1, self.n)
+        return (Part(Term.DAMPED if self.smears_jumps else Term.EQUATION, inner, None, inner),)
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The length over which a jump in a source is averaged, at each point."""
+        return np.gradient(self.nodes)
+
+    @property
+    def room(self) -> np.ndarray:
+        """1 where three such cells fit around a point, else 0."""
+        room = np.zeros(self.n + 1)
+        room[3:-3] = 1
+        return room
+
+    @property
+    def inward(self) -> np.ndarray:
+        """1 or -1 at a point that lies at the left or the right end of an element, else 0."""
+        return np.zeros(self.n + 1)
+
+    def inner_node(self, near: int) -> int:
+        """Return a node that is no joint, at or beside an inner one."""
+        return near
+
+    def damping(self) -> sparse.csr_array | None:
+        """The difference between an upwind-biased first derivative and the central one, if the scheme has it."""
+        return None
+
+    def interpolate(self, values: np.ndarray, eta: np.ndarray, derivative: int = 0) -> np.ndarray:
+        """Interpolate along the last axis, or do so for the first or second `derivative` in eta."""
+        if derivative:
+            values = (self.derivatives[derivative - 1] @ (values - values[..., self.n // 2, None]).T).T
+        return self._interpolate(values, eta)
+
+    def _interpolate(self, values: np.ndarray, eta: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
 
     @abstractmethod
     def roughness(self, values: np.ndarray) -> np.ndarray:
         """Estimate, along the last axis, the size of what the grid cannot represent."""
 
-    def damping(self) -> sparse.csr_array | None:
-        """The difference between an upwind-biased first derivative and the central one, if the scheme has it."""
+    @abstractmethod
+    def quadrature(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return points and weights for an integral over eta from `low` up to `high`. Their number is fixed."""
+
+    def projected(self, fine: np.ndarray) -> np.ndarray | None:
+        """Return the nodal values that keep the slow modes of data at many Chebyshev points, if the scheme can."""
         return None
+
+    def with_totals(
+        self, values: np.ndarray, profile: Callable[[np.ndarray], np.ndarray], cuts: np.ndarray
+    ) -> np.ndarray:
+        """Return nodal values near these, whose total is that of the data. Only a scheme that `conserves` does so."""
+        return values
 
 
 class Collocation(Scheme):
@@ -44,6 +152,7 @@ class Collocation(Scheme):
 
     order = np.inf
     unresolved_above = 1e-3
+    is_dense = True
 
     def __init__(self, n: int) -> None:
         self.n, self.nodes = n, polynomials.lobatto(n)
@@ -53,11 +162,17 @@ class Collocation(Scheme):
         first = polynomials.differentiation(self.n)
         return sparse.csr_array(first), sparse.csr_array(first @ first)
 
-    def interpolate(self, values: np.ndarray, eta: np.ndarray) -> np.ndarray:
+    def _interpolate(self, values: np.ndarray, eta: np.ndarray) -> np.ndarray:
         return values @ polynomials.interpolation(self.n, eta).T
 
     def roughness(self, values: np.ndarray) -> np.ndarray:
         return np.maximum.reduce(np.abs(values @ polynomials.tail(self.n)), -1)
+
+    def quadrature(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+        return polynomials.composite_gauss(np.array([low, high]), self.n + 8)
+
+    def projected(self, fine: np.ndarray) -> np.ndarray:
+        return fine[0] + polynomials.truncate(fine - fine[0], self.n)
 
 
 class CentralDifferences(Scheme):
@@ -79,15 +194,20 @@ class CentralDifferences(Scheme):
         first, second = (stencils.differences(marks, k, self._central_order) * marks[-1] ** k for k in (1, 2))
         return first, second
 
-    def interpolate(self, values: np.ndarray, eta: np.ndarray) -> np.ndarray:
+    def _interpolate(self, values: np.ndarray, eta: np.ndarray) -> np.ndarray:
         return stencils.interpolate_locally(self.nodes, values, eta, self.order + 2)
 
     def roughness(self, values: np.ndarray) -> np.ndarray:
         return np.abs(stencils.scaled_differences(self._marks, values, self.order)).max(axis=-1) / (4 * self.order)
 
+    def quadrature(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+        return polynomials.composite_gauss(self.nodes.clip(low, high), self.order // 2 + 2)
+
 
 class UpwindDifferences(CentralDifferences):
     """Central differences of the next even order on equal intervals, damped so as to bias them against the flow."""
+
+    smears_jumps = True
 
     def damping(self) -> sparse.csr_array:
         stencil, divisor = ([-1, 2, -1], 2) if self.order == 1 else ([1, -4, 6, -4, 1], 12)
@@ -98,7 +218,7 @@ class UpwindDifferences(CentralDifferences):
         edge = sparse.csr_array((reach, self.n + 1))
         return sparse.vstack([edge, band, edge], format="csr") * (self.n / divisor)
 
-    def interpolate(self, values: np.ndarray, eta: np.ndarray) -> np.ndarray:
+    def _interpolate(self, values: np.ndarray, eta: np.ndarray) -> np.ndarray:
         return stencils.interpolate_locally(self.nodes, values, eta, self.order + 1)
 
     def roughness(self, values: np.ndarray) -> np.ndarray:

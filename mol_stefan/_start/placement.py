@@ -13,7 +13,7 @@ from mol_stefan._errors import ProblemError
 from mol_stefan._problem.jets import POSITION
 from mol_stefan._problem.structure import is_rough
 from mol_stefan._space import polynomials
-from mol_stefan._space.grids import Chebyshev, Grid, scheme_of
+from mol_stefan._space.grids import Grid, breaks_of, scheme_of
 from mol_stefan._space.maps import NodeMap
 
 from .origin import Origin
@@ -84,6 +84,7 @@ class Placement:
             self.has_rough_data = any(jumps) and not origin.thin[index]
             reach = (self.map.length or grid.stretch) if is_infinite else 0.0
             self.map = NodeMap(region.infinite, grid.cluster, length=reach, centre=centre)
+        self.map = replace(self.map, breaks=breaks_of(grid))
 
     def data(self, t: float) -> np.ndarray:
         """Return each field's initial values at the nodes as they lie at time `t`, or a guess where it has none."""
@@ -143,7 +144,7 @@ class Placement:
         for row, (field, formula) in enumerate(zip(self._region.fields, formulas, strict=True)):
             # Nodes that start from a point sweep across the data, and smooth over what they have missed of it.
             self.has_rough_data |= is_rough(formula, POSITION) or (self.map.is_singular and formula.has(POSITION))
-            if field.order < 2 or not isinstance(grid, Chebyshev) or not formula.has(POSITION):
+            if field.order < 2 or not scheme_of(grid).is_dense or not formula.has(POSITION):
                 continue
             # Point values place a step only to within a cell, and can miss a narrow peak altogether. A projection
             # keeps the modes that outlive the start.

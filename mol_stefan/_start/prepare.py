@@ -17,7 +17,7 @@ from mol_stefan._dae.equations import Equations
 from mol_stefan._problem import Problem, structure_of
 from mol_stefan._problem.statement import initial_of, values_of
 from mol_stefan._problem.structure import Structure
-from mol_stefan._space.grids import Grid, Upwind
+from mol_stefan._space.grids import Grid
 from mol_stefan._space.maps import NodeMap
 
 from . import waves
@@ -63,11 +63,8 @@ class Discretization:
         return self.origin.model.structure
 
 
-def origin_of(problem: Problem, grids: tuple[Grid, ...]) -> Origin:
-    upwind = tuple(isinstance(grid, Upwind) for grid in grids)
-    return Origin(
-        model_of(structure_of(problem), upwind, compiler_is_wanted()), values_of(problem), initial_of(problem)
-    )
+def origin_of(problem: Problem) -> Origin:
+    return Origin(model_of(structure_of(problem), compiler_is_wanted()), values_of(problem), initial_of(problem))
 
 
 def prepare(
@@ -82,7 +79,7 @@ def prepare(
 
     If `maps` are given they place the nodes, whatever would suit the problem.
     """
-    origin = origin or origin_of(problem, grids)
+    origin = origin or origin_of(problem)
     check_integrals_converge(origin)
     places = _placements(origin, grids, maps)
     assembly = assembly_of(origin.model, grids, waves.outflows(origin))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mol_stefan._codegen.frame import FIRST_LAG
-from mol_stefan._dae.assembly import Assembly
+from mol_stefan._dae.assembly import Assembly, kept_with_assembly
 from mol_stefan._dae.equations import Equations
 from mol_stefan._dae.native_states import solver_of
 from mol_stefan._dae.newton import NoSolution
@@ -79,7 +79,7 @@ class Scales:
         return replace(self, change=np.minimum(self.change, ranges), noise=np.minimum(self.noise, ranges))
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def tolerance_factors(assembly: Assembly) -> np.ndarray:
     """Return a factor on each unknown's tolerance."""
     factors = np.ones(assembly.size)

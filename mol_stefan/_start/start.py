@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from mol_stefan._dae.assembly import Assembly
+from mol_stefan._dae.assembly import Assembly, kept_with_assembly
 from mol_stefan._dae.equations import Equations
 from mol_stefan._dae.native_states import solver_of
 from mol_stefan._dae.newton import NoSolution
@@ -37,7 +36,7 @@ class Start(NamedTuple):
     powers: np.ndarray | float = 0.0
 
 
-@functools.lru_cache(maxsize=12)
+@kept_with_assembly
 def _exposed_references(assembly: Assembly) -> list[sp.Symbol | None]:
     """Each group's reference. A speed has none, and increments protect the positions from theirs."""
     ends = {scalar.unknown for scalar in scalars_of(assembly) if scalar.regions}

@@ -13,7 +13,6 @@ from mol_stefan._dae.native_equations import equations_of
 from mol_stefan._dae.native_states import solver_of
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem import structure_of
-from mol_stefan._space.grids import Upwind
 
 from .prepare import Discretization
 
@@ -27,8 +26,7 @@ def unreduced(reduced: Discretization) -> Discretization:
     old, start, scales = reduced.assembly, reduced.start, reduced.scales
     if not reduced.structure.content.implicit_fronts:
         raise ProblemError("index=2 is for a front that has no law for its speed, and this problem has none")
-    upwind = tuple(isinstance(grid, Upwind) for grid in reduced.grids)
-    model = model_of(structure_of(reduced.problem, reduce=False), upwind, old.model.compiled)
+    model = model_of(structure_of(reduced.problem, reduce=False), old.model.compiled)
     assembly, frame, known = assembly_of(model, reduced.grids, old.outflows), model.frame, reduced.equations.fixed
 
     fixed = {symbol: known[symbol] for symbol in model.symbols.parameters.values()} | {FIRST_LAG: 0.0}

@@ -66,7 +66,7 @@ def test_compiled_and_numpy_kernels_are_equal(name, grid, monkeypatch):
     monkeypatch.setenv("MOL_STEFAN_KERNELS", "numpy")
     plain = ms.discretize(PROBLEMS[name](), grid)
     for system, is_compiled in ((compiled, True), (plain, False)):
-        blocks = system._assembly.model.blocks
+        blocks = [piece.block for piece in system._assembly.pieces]
         assert {kernel.is_compiled for b in blocks for kernel in (b.residual, b.partials)} == {is_compiled}
     y, yp = compiled.y0 + np.linspace(0.01, 0.02, compiled.y0.size), np.cos(np.arange(compiled.y0.size))
     assert plain.residual(0.3, y, yp) == approx(compiled.residual(0.3, y, yp), rel=1e-9, abs=1e-13)

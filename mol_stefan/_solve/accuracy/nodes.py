@@ -66,7 +66,14 @@ def _smoothest(last: Attempt, region: int) -> Grid:
     rows = np.unique([*np.argsort(tails)[-WORST_TIMES:], *np.linspace(0, tails.size - 1, EVEN_TIMES).astype(int)])
 
     def tail(candidate: Grid) -> float:
-        moved = node_map.placed(candidate.cluster, candidate.stretch / grid.stretch)
+        k = candidate.stretch / grid.stretch
+        moved = replace(
+            node_map,
+            cluster=candidate.cluster,
+            length=node_map.length * k,
+            spreading=node_map.spreading * k * k,
+            speed=node_map.speed * k,
+        )
         result = 0.0
         for together in [[row] for row in rows] if any(node_map.layer) else [rows]:  # Else two maps keep in step.
             t = float(times[together[0]])

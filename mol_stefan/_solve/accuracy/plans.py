@@ -129,7 +129,7 @@ def _first_placements(request: Request) -> tuple[Grid, ...]:
         if not any(region.infinite) and symbols.within(inner_end) and any(has_axis(symbols, f) for f in region.fields):
             grids[index] = replace(grids[index], cluster=(AROUND_A_CORE, 1.0))
         elif sum(region.infinite) == 1 and sum(field.order == 2 for field in region.fields) > 1:
-            place = Placement(request.origin(tuple(grids)), index, grids[index], 0.0)
+            place = Placement(request.origin, index, grids[index], 0.0)
             # An end that keeps up with the fastest field leaves the slowest a layer that is thinner by their ratio.
             cluster = min(place.diffusivity_ratio / SERVED_RATIO, STRONGEST_CLUSTER)
             if cluster > 1:
@@ -138,14 +138,14 @@ def _first_placements(request: Request) -> tuple[Grid, ...]:
     for index, skins in enumerate(request.whole.skins if request.whole else ()):
         needed = [min(ratio / SERVED_RATIO, STRONGEST_CLUSTER) if ratio > THIN_SKIN else 1.0 for ratio in skins]
         grids[index] = replace(grids[index], cluster=tuple(np.maximum(grids[index].cluster, needed).tolist()))
-    for index, side in sorted(leaping_ends(request.origin(tuple(grids)))) if structure.content.implicit_fronts else ():
+    for index, side in sorted(leaping_ends(request.origin)) if structure.content.implicit_fronts else ():
         grids[index] = _toward_leap(request, tuple(grids), index, side)
     return tuple(grids)
 
 
 def _toward_leap(request: Request, grids: tuple[Grid, ...], index: int, side: int) -> Grid:
     """Draw a region's nodes toward a front that leaps at the start."""
-    origin, grid = request.origin(grids), replace(grids[index], n=LEAP_NODES)
+    origin, grid = request.origin, replace(grids[index], n=LEAP_NODES)
     if origin.thin[index]:
         return grid
     if any(origin.model.structure.regions[index].infinite):
@@ -163,7 +163,7 @@ def _for_waves(request: Request, spectral: Ladder) -> Plan:
     regions = structure_of(request.problem).regions
     aim = request.accuracy or max(WAVE_AIM, spectral.aim)
     rtol = request.rtol or max(spectral.rtol, min(WAVE_RTOL, aim / ROUGH_ERROR_PER_RTOL))
-    jumps = request.origin(spectral.rungs[0]).jumps
+    jumps = request.origin.jumps
     has_jump = any(Jet(f.unknown, side=side) in jumps for region in regions for f in region.waves for side in (0, 1))
     ladders = [] if has_jump else [spectral]
     if not has_jump and aim > spectral.aim and any(field.order == 2 for region in regions for field in region.fields):

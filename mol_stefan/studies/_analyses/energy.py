@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from mol_stefan._solution import Solution
-from mol_stefan._solution.quadrature import gauss
+from mol_stefan._space.polynomials import gauss
 from mol_stefan.derive import EnergyBalance
 from mol_stefan.studies._core.measure import spread_out, unwarned
 

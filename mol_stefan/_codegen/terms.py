@@ -1,0 +1,149 @@
+"""The terms that schemes ask for inside a region, front-fixed: an equation as it stands, or its flux and its source."""
+
+from __future__ import annotations
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from mol_stefan._problem.closure import Closure, Field
+from mol_stefan._problem.flux import Balance, balance_of, jumps_in_flux
+from mol_stefan._problem.jets import POSITION, TIME, SymbolTable
+from mol_stefan._space.schemes import Term
+
+from .averaging import CELL, ROOM, averaged
+from .forms import STEPS
+from .frame import Frame, Input
+
+# At the end of an element, whatever jumps is read this far inside, relative to the position and the region's width:
+# well beyond the round-off in placing a break on the jump.
+ONE_SIDED = 1e-12
+
+
+def term_of(frame: Frame, region: int, field: Field, term: Term) -> sp.Expr:
+    """Each is multiplied by a power of a length, which keeps the Jacobian nearly constant while a thin layer grows."""
+    if term is Term.JOINT:
+        return _joint(frame, region, field)
+    if term in (Term.FLUX, Term.SOURCE):
+        balance = balance_of(frame.symbols, field)
+        conserved = (_flux if term is Term.FLUX else _source)(frame, region, balance)
+        return conserved * _balance_factor(frame, region, field, balance)
+    row = _fixed_means(frame, region, field.equation)
+    if term is Term.DAMPED and field.evolves:
+        row += _upwinding(frame, region, field) * frame.symbol(Input.DAMPING, field.unknown)
+    return row * length_of(frame, region) ** field.order
+
+
+def length_of(frame: Frame, region: int, side: int | None = None) -> sp.Expr:
+    """What the spacing of the nodes grows with: a region's width, or in an infinite one the reach of its map."""
+    infinite = frame.structure.regions[region].infinite
+    if not any(infinite) or (side is not None and infinite[side]):
+        return frame.widths[region]
+    return 1 / frame.symbol(Input.ETA_XI, region, side)
+
+
+def wave_matrix(symbols: SymbolTable, region: Closure) -> sp.Matrix:
+    """The matrix M in u_t + M u_x = ..., for the wave fields of a region."""
+    slopes = [symbols.symbol(field.unknown, dx=1) for field in region.waves]
+    return sp.Matrix([field.equation for field in region.waves]).jacobian(slopes)
+
+
+def _spacing(frame: Frame, region: int) -> sp.Expr:
+    """dx / d eta."""
+    return frame.widths[region] / frame.symbol(Input.ETA_XI, region)
+
+
+def _fixed_means(frame: Frame, region: int, expression: sp.Expr) -> sp.Expr:
+    """Front-fix an expression, with whatever jumps in it averaged over a cell."""
+    row = frame.fix(averaged(frame.symbols, expression) if frame.structure.is_rough_in_space else expression, region)
+    cell = _spacing(frame, region) * frame.symbol(Input.CELL, region)
+    return row.xreplace({CELL: cell, ROOM: frame.symbol(Input.ROOM, region)})
+
+
+def _fixed_one_sided(frame: Frame, region: int, expression: sp.Expr) -> sp.Expr:
+    """Front-fix an expression, so that at the end of an element it takes that element's side of a jump."""
+    nudge = ONE_SIDED * frame.symbol(Input.INWARD, region) * (abs(POSITION) + frame.widths[region])
+    switches = expression.atoms(Relational, *STEPS)
+    moved = {switch: switch.xreplace({POSITION: POSITION + nudge}) for switch in switches if switch.has(POSITION)}
+    return frame.fix(expression.xreplace(moved), region)
+
+
+def _upwinding(frame: Frame, region: int, field: Field) -> sp.Expr:
+    """The factor on a derivative in eta that carries a field at the speed of the fastest characteristic."""
+    symbols = frame.symbols
+    capacity = field.equation.diff(symbols.symbol(field.unknown, dt=1))
+    if field.is_wave:
+        matrix = wave_matrix(symbols, frame.structure.regions[region])
+    else:
+        matrix = sp.Matrix([field.equation.diff(symbols.symbol(field.unknown, dx=1)) / capacity])
+    # The bound of Wolkowicz and Styan on real eigenvalues, which is exact for one or two of them.
+    size, mean = matrix.rows, matrix.trace() / matrix.rows
+    spread = sp.expand(((matrix * matrix).trace() - size * mean**2) * (size - 1) / size)
+    relative = frame.fix(mean, region) - frame.node_velocity(region)
+    speed = sp.sqrt(relative**2 + 1e-200) + sp.sqrt(frame.fix(spread, region) + 1e-200)
+    return frame.fix(capacity, region) * speed / _spacing(frame, region)
+
+
+def _joint(frame: Frame, region: int, field: Field) -> sp.Expr:
+    """A field of second order has a continuous flux. Any other obeys its equation, from the upwind side."""
+    closure, inward = frame.structure.regions[region], frame.symbol(Input.INWARD, region)
+    if field.order == 2:
+        return inward * _fixed_one_sided(frame, region, _continuous(frame, closure, field)) * frame.widths[region]
+    row = _fixed_one_sided(frame, region, field.equation)
+    if field.evolves:
+        row -= inward * _upwinding(frame, region, field) * frame.symbol(Input.FIRST_DERIVATIVE, field.unknown)
+    elif field.order == 1:
+        row *= 1 - inward if field in closure.ends[0].bound else 1 + inward
+    return row * frame.widths[region] ** field.order
+
+
+def _continuous(frame: Frame, closure: Closure, field: Field) -> sp.Expr:
+    """The flux; or the slope where that comes to the same, as it still does its job where a diffusivity vanishes."""
+    symbols = frame.symbols
+    flux = balance_of(symbols, field).flux
+    kinked = [symbols.symbol(each.unknown, dx=1) for each in closure.fields if each.order < 2]
+    has_slope = any(jet.dx and jet.side is None for jet in symbols.within(flux))
+    is_needed = has_slope and (jumps_in_flux(symbols, field) or flux.has(*kinked))
+    return flux if is_needed else symbols.symbol(field.unknown, dx=1)
+
+
+# On nodes that move at the speed V, the law d(density)/dt + d(area flux)/dx / area + rest = 0 becomes
+#
+#     d(volume density)/dt + d(area (flux - V density))/d eta + volume rest = 0,   with volume = area dx/d eta.
+#
+# The density that the nodes sweep up counts from a uniform state, which then stays uniform on any grid.
+
+
+def _flux(frame: Frame, region: int, balance: Balance) -> sp.Expr:
+    swept = frame.node_velocity(region) * _swept(frame, region, balance.density)
+    return frame.fix(balance.area, region) * (_fixed_one_sided(frame, region, balance.flux) - swept)
+
+
+def _source(frame: Frame, region: int, balance: Balance) -> sp.Expr:
+    symbols, density, velocity = frame.symbols, balance.density, frame.node_velocity(region)
+    a, b = symbols.ends[region]
+    widening = 0 if any(frame.structure.regions[region].infinite) else frame.fix(symbols.differentiate(b - a, TIME))
+    swelling = widening / frame.widths[region] + frame.symbol(Input.STRAIN, region)
+    swelling += velocity * frame.fix(balance.area.diff(POSITION) / balance.area, region)
+    own_slope = density.diff(POSITION)  # That of the uniform state, which is not swept up.
+    slope = frame.fix(symbols.differentiate(density, POSITION) - own_slope, region) + _swept(frame, region, own_slope)
+    rate = frame.fix(symbols.differentiate(density, TIME), region) + velocity * slope
+    total = rate + swelling * _swept(frame, region, density) + _fixed_means(frame, region, balance.rest)
+    return frame.fix(balance.area, region) * _spacing(frame, region) * total
+
+
+def _swept(frame: Frame, region: int, density: sp.Expr) -> sp.Expr:
+    """The density less that of the fields' references, or in an infinite region of their far values."""
+    closure, fixed = frame.structure.regions[region], frame.fix(density, region)
+    values = {field.unknown: frame.symbol(Input.VALUE, field.unknown) for field in closure.fields}
+    excess = {value: frame.symbol(Input.EXCESS, u) if any(closure.infinite) else value for u, value in values.items()}
+    difference = fixed - fixed.xreplace({value: value - part for value, part in excess.items()})
+    return sp.expand(difference) if fixed.is_polynomial(*values.values()) else difference
+
+
+def _balance_factor(frame: Frame, region: int, field: Field, balance: Balance) -> sp.Expr:
+    """It is the same all over the region, as it multiplies the flux before that is differentiated."""
+    infinite = frame.structure.regions[region].infinite
+    if any(infinite):
+        return length_of(frame, region, infinite.index(False) if False in infinite else 0) ** (field.order - 1)
+    middle = frame.position(region, sp.S.Half)
+    return frame.widths[region] ** (field.order - 1) / frame.fix(balance.area).xreplace({POSITION: middle})
