@@ -7,7 +7,6 @@ import copy
 import functools
 import math
 import pickle
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -21,6 +20,7 @@ from mol_stefan._problem import Problem
 from mol_stefan._problem.trace import expression as checked
 from mol_stefan._space.grids import Grid, scheme_of
 from mol_stefan._support.files import PathLike, check_writable
+from mol_stefan._support.warning import warn
 
 from . import cautions
 from .archive import container, restoring, saving, trees
@@ -154,7 +154,7 @@ class Solution:
                 cautions.after_decay(self._faded, written, times[judged], values[judged], at_peak, self.problem.t0),
             ]
         for complaint in filter(None, complaints):
-            warnings.warn(complaint, ResolutionWarning, stacklevel=2)
+            warn(complaint, ResolutionWarning, stacklevel=2)
         values = values.reshape(given.shape + (() if points is None else points.shape))
         return values if values.ndim else float(values)
 
@@ -193,7 +193,7 @@ class Solution:
         with np.errstate(all="ignore"):
             slopes = at_end(tangent, written, points) if times is None else at_times(tangent, written, times, points)
         if complaint := access.complaint_of(tangent, times):
-            warnings.warn(complaint, ResolutionWarning, stacklevel=2)
+            warn(complaint, ResolutionWarning, stacklevel=2)
         slopes = np.where(np.isnan(values), math.nan if outside is None else outside, slopes.reshape(values.shape))
         return slopes if slopes.ndim else float(slopes)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +17,7 @@ from mol_stefan._solution import Solution
 from mol_stefan._solution.errors import Errors
 from mol_stefan._space.grids import Grid, scheme_of
 from mol_stefan._support.deadline import time_limit
+from mol_stefan._support.warning import warn
 from mol_stefan.integrators import Integrator
 
 from .accuracy.control import controlled
@@ -150,8 +150,8 @@ def _delivered(
     check_redundant_conditions(result)
     check_requirements(result)
     for caution in cautions:
-        warnings.warn(caution, ResolutionWarning, stacklevel=3)
+        warn(caution, ResolutionWarning, stacklevel=3)
     solution = solution_of(result, errors, tangents_of(result, varied, until) if varied else {})
     if complaint := find_crossing(result, solution):
-        warnings.warn(complaint, stacklevel=3)
+        warn(complaint, UserWarning, stacklevel=3)
     return solution

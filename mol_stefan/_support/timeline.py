@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from mol_stefan._errors import ProblemError
+from mol_stefan._support.warning import warn
 
 from .cells import converts, is_gap, unit_for
 from .dates import Moment, midnight, possible_orders, read_moment, stated_order
@@ -71,7 +71,7 @@ def _from_numbers(sheet: Sheet, column: Column) -> np.ndarray:
             raise sheet.error(sheet.header_line, f"{cause}, and may be a spreadsheet's numbers for dates: {_CURE}")
         if "date" in column.name.lower() or not _is_time(column):
             raise sheet.error(sheet.header_line, f"{cause}: {_CURE}")
-        warnings.warn(f"{sheet.path}, line {sheet.header_line}: {cause}, and are taken as seconds", stacklevel=2)
+        warn(f"{sheet.path}, line {sheet.header_line}: {cause}, and are taken as seconds", UserWarning, stacklevel=2)
     return seconds
 
 

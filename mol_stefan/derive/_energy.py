@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -14,6 +13,7 @@ from mol_stefan._problem import At, Problem
 from mol_stefan._problem.notation import text
 from mol_stefan._problem.trace import expression as checked
 from mol_stefan._support.text import quoted
+from mol_stefan._support.warning import warn
 
 from ._algebra import eliminate, end_values, is_finite, leaves, on_end, put, residual, tied_rates, with_symbols
 from ._conservation import ConservationLaw
@@ -106,7 +106,7 @@ def energy_balance(
     leftover = _unexplained(made - put(numbers.hide(declared), rates), form, fronts, numbers)
     stored, inflow, leftover = map(numbers.show, (stored, with_symbols(sp.expand, inflow), leftover))
     if leftover != 0:
-        warnings.warn(
+        warn(
             f"the conditions at the fronts do not conserve what the laws do: they add {text(leftover)} in a unit of "
             "time, beyond the declared source. Check the conditions and the laws, or, if that term is meant, add it to "
             "source=",

@@ -14,7 +14,6 @@ examples:
 from __future__ import annotations
 
 import argparse
-import warnings
 from typing import TYPE_CHECKING, Any
 
 from mol_stefan._cli.options.flags import BODY, WALLS, Flag, add_flags, given
@@ -24,6 +23,7 @@ from mol_stefan._cli.options.solver import add_solver_flags, solver_options
 from mol_stefan._cli.report import Report, aligned, readable
 from mol_stefan._errors import ProblemError
 from mol_stefan._support.units import LOWEST_PLAIN_KELVIN, duration_unit, is_bare, readable_duration, to_si
+from mol_stefan._support.warning import warn
 
 if TYPE_CHECKING:
     from mol_stefan.models import Body, BodyHistory
@@ -72,7 +72,7 @@ def _notice_bare_kelvin(arguments: dict[str, str]) -> None:
         is_temperature = name.endswith(("initial", "temperature", "ambient"))
         if is_temperature and is_bare(text) and to_si(text, "K", name) < LOWEST_PLAIN_KELVIN:
             flag = "--" + name.replace("_", "-")
-            warnings.warn(f"{flag} {text} is in kelvin: for degrees Celsius, write {text}degC", stacklevel=2)
+            warn(f"{flag} {text} is in kelvin: for degrees Celsius, write {text}degC", UserWarning, stacklevel=2)
 
 
 def _text(body: Body, result: BodyHistory, summary: dict[str, Any]) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +15,7 @@ from mol_stefan._support.spreadsheet import Column, Sheet, read_sheet
 from mol_stefan._support.text import quoted
 from mol_stefan._support.timeline import read_times
 from mol_stefan._support.units import LOWEST_PLAIN_KELVIN, is_bare, readable_duration
+from mol_stefan._support.warning import warn
 
 # A record is regular if this share of its steps is the median step. In such a record, a step that is nearer to two of
 # those than to one has lost a row.
@@ -118,7 +118,9 @@ def _check_unit(sheet: Sheet, column: Column, unit: str, values: np.ndarray) -> 
         cause = f"the column {quoted(column.heading)} has no unit"
         if unit == "K" and values.min() < LOWEST_PLAIN_KELVIN:
             raise sheet.error(sheet.header_line, f"{cause}: write '{column.name} [degC]' or '{column.name} [K]'")
-        warnings.warn(f"{sheet.path}, line {sheet.header_line}: {cause}, and is taken to be in {unit}", stacklevel=3)
+        warn(
+            f"{sheet.path}, line {sheet.header_line}: {cause}, and is taken to be in {unit}", UserWarning, stacklevel=3
+        )
     if unit == "K" and values.min() < 0:
         row = sheet.rows[np.argmax(values < 0)]
         raise sheet.error(row.line, f"{column.name} {quoted(row.text(column))} is below absolute zero")
@@ -131,8 +133,9 @@ def _report_lost_rows(sheet: Sheet, seconds: np.ndarray) -> None:
     if gaps.size and np.mean(np.isclose(steps, usual, rtol=_STEP_JITTER, atol=0)) >= _REGULAR_SHARE:
         longest = gaps[np.argmax(steps[gaps])]
         gap, among = readable_duration(steps[longest]), f", the longest of {gaps.size}" * (gaps.size > 1)
-        warnings.warn(
+        warn(
             f"{sheet.path}, line {sheet.rows[longest + 1].line}: there is a gap of {gap} before this row{among}, where "
             f"most rows are {readable_duration(usual)} apart; a straight line bridges it",
+            UserWarning,
             stacklevel=3,
         )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -14,6 +13,7 @@ from mol_stefan._errors import ProblemError
 from mol_stefan._problem import at
 from mol_stefan._support.text import quoted
 from mol_stefan._support.units import choose, positive
+from mol_stefan._support.warning import warn
 from mol_stefan.derive._interface import KINETIC_TERMS
 from mol_stefan.models._materials.catalogue import Material
 from mol_stefan.models._materials.catalogue import material as find_material
@@ -236,7 +236,7 @@ class Particle(Model):
             raise ProblemError(f"stop_at is a fraction of the first radius and must be under 1, not {stop_at:g}")
         if doubts := self._doubts():
             message = f"the {self.model} model is outside its range, as {' and '.join(doubts)}: compare with two-phase"
-            warnings.warn(message, RangeWarning, stacklevel=2)
+            warn(message, RangeWarning, stacklevel=2)
         equations, until = self._equations, [_reached(stop_at)]
         # Kinetic energy that holds the front back (delta < 0) keeps its speed finite and on one branch.
         if self._delta >= 0:

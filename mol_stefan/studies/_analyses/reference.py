@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from mol_stefan._run.system import Grids
 from mol_stefan._solution import Solution
 from mol_stefan._space.grids import scheme_of
 from mol_stefan._support.units import choose
+from mol_stefan._support.warning import warn
 from mol_stefan.integrators import Integrator
 from mol_stefan.integrators._registry import resolve
 from mol_stefan.studies._benchmarks.benchmark import Benchmark, changed, is_exact, own_grids
@@ -67,7 +67,7 @@ def in_time(benchmark: Benchmark, kind: str, rules: Rules) -> Reference:
     solution, limits = best.result[0], [scheme_of(grid).unresolved_above for grid in own_grids(benchmark)]
     if not solution.error_estimate <= max(limits, default=1):
         message = f"the grid {grid_name(benchmark.grid)} does not resolve the solution: only the error in time is shown"
-        warnings.warn(message, ResolutionWarning, stacklevel=3)
+        warn(message, ResolutionWarning, stacklevel=3)
     if kind != "run" and is_exact(benchmark):
         exact = Yardstick(solution, benchmark.quantities, benchmark.exact, best.noise)
         if kind == "exact" or exact.error(solution) < _NEGLIGIBLE:

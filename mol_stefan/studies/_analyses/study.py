@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from mol_stefan._run.safeguards import Safeguard
+from mol_stefan._support.warning import warn
 from mol_stefan.studies._benchmarks.benchmark import Benchmark, own_grids
 from mol_stefan.studies._core.environment import environment
 from mol_stefan.studies._core.families import grid_name
@@ -57,5 +57,9 @@ def fill(table: Table, items: Sequence[Item], rows_of: Callable[[Item], Iterable
                 bar.update()
     except KeyboardInterrupt:
         table.about["interrupted"] = True
-        warnings.warn(f"the study was interrupted after {done} of {len(items)} runs; their rows are kept", stacklevel=3)
+        warn(
+            f"the study was interrupted after {done} of {len(items)} runs; their rows are kept",
+            UserWarning,
+            stacklevel=3,
+        )
     return table

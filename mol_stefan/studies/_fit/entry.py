@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
@@ -14,6 +13,7 @@ from mol_stefan._errors import ProblemError
 from mol_stefan._problem import Problem
 from mol_stefan._support.text import quoted
 from mol_stefan._support.units import choose, to_si
+from mol_stefan._support.warning import warn
 from mol_stefan.studies._inputs.inputs import check_is_model
 
 from .measured import Measured
@@ -82,10 +82,10 @@ def fit(
             )
         outcome = search.minimise(first)
     for warning in outcome.point.warned:
-        warnings.warn(warning, stacklevel=2)
+        warn(str(warning), type(warning), stacklevel=2)
     result = fit_of(subject, keys, search, outcome)
     for caution in result.cautions:
-        warnings.warn(caution, stacklevel=2)
+        warn(caution, UserWarning, stacklevel=2)
     return result
 
 

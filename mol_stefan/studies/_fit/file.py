@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from mol_stefan._support.spreadsheet import Column, Sheet, read_sheet
 from mol_stefan._support.text import quoted
 from mol_stefan._support.timeline import read_times
 from mol_stefan._support.units import LOWEST_PLAIN_KELVIN, choose, is_bare, positive, to_si
+from mol_stefan._support.warning import warn
 
 from .measured import Measured
 from .quantities import Quantity
@@ -131,7 +131,9 @@ def _values(sheet: Sheet, column: Column, unit: str, gaps: bool = True) -> np.nd
         cause = f"the column {quoted(column.heading)} has no unit"
         if unit == "K" and (values < LOWEST_PLAIN_KELVIN).any():
             raise sheet.error(sheet.header_line, f"{cause}: write '{column.name} [degC]' or '{column.name} [K]'")
-        warnings.warn(f"{sheet.path}, line {sheet.header_line}: {cause}, and is taken to be in {unit}", stacklevel=2)
+        warn(
+            f"{sheet.path}, line {sheet.header_line}: {cause}, and is taken to be in {unit}", UserWarning, stacklevel=2
+        )
     return values
 
 
@@ -174,8 +176,9 @@ def _sigmas(sheet: Sheet, column: Column, unit: str, is_measured: np.ndarray) ->
 
 def _report_unused(sheet: Sheet, columns: list[Column]) -> None:
     if unused := [quoted(each.heading) for each in columns if any(is_value(row.text(each)) for row in sheet.rows)]:
-        warnings.warn(
+        warn(
             f"{sheet.path}, line {sheet.header_line}: no use is made of {', '.join(unused)}; --column can say what a"
             " column holds",
+            UserWarning,
             stacklevel=2,
         )

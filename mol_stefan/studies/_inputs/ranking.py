@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from mol_stefan._errors import ProblemError, ResolutionWarning
 from mol_stefan._solution import Solution
 from mol_stefan._support.text import plot_text
 from mol_stefan._support.units import choose
+from mol_stefan._support.warning import warn
 from mol_stefan.models import Bar, Body, Particle, SeedCrystal
 from mol_stefan.studies._analyses.study import fill
 from mol_stefan.studies._core.environment import environment
@@ -125,10 +125,10 @@ def _warn_of_unresolved(table: Table) -> None:
     largest = max((abs(row["elasticity"] or 0) for row in table), default=0)
     if missing := [row["input"] for row in table if row["elasticity"] is None]:
         message = f"there is no sensitivity to {', '.join(missing)}: the model fails, or ends otherwise, on either side"
-        warnings.warn(message, ResolutionWarning, stacklevel=4)
+        warn(message, ResolutionWarning, stacklevel=4)
     if rough := [row["input"] for row in table if (row["error"] or 0) > RESOLVED * largest]:
         message = f"the sensitivity to {', '.join(rough)} is not resolved: see its error in the table"
-        warnings.warn(message, ResolutionWarning, stacklevel=4)
+        warn(message, ResolutionWarning, stacklevel=4)
 
 
 def _bars(table: Table, ax: Any = None) -> Figure:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import difflib
 import os
 import re
-import warnings
 from typing import Any
 
 from mol_stefan._errors import ProblemError
@@ -14,6 +13,7 @@ from mol_stefan._support.files import PathLike
 from mol_stefan._support.spreadsheet import Column, Row, Sheet, read_sheet
 from mol_stefan._support.text import quoted
 from mol_stefan._support.units import is_bare
+from mol_stefan._support.warning import warn
 from mol_stefan.models._body.forcing_file import file_and_column
 
 from .inputs import Case, Inputs
@@ -38,9 +38,10 @@ def read_cases(path: PathLike, inputs: Inputs, limit: int) -> list[Case]:
         cases.append(Case(values, {heading: cells[index] for heading, cells in carried.items()}))
     if carried:
         verb, are = ("sets", "is") if len(carried) == 1 else ("set", "are")
-        warnings.warn(
+        warn(
             f"{path}, line {sheet.header_line}: {', '.join(map(quoted, carried))} {verb} no parameter, "
             f"and {are} only copied to the results",
+            UserWarning,
             stacklevel=4,
         )
     return cases
