@@ -2,7 +2,8 @@
 
 from setuptools import Extension, setup
 
-PARTS = ("linearization", "module", "newton", "nodes", "program", "stepper", "substitute", "tables")
-SOURCES, HEADERS = [f"native/{name}.c" for name in PARTS], ["native/native.h", "native/newton.h"]
+PARTS = ("band", "linearization", "module", "newton", "nodes", "program", "stepper", "substitute", "tables")
+SOURCES = [f"native/{name}.c" for name in PARTS]
+HEADERS = [f"native/{name}.h" for name in ("band", "native", "newton")]
 
 setup(ext_modules=[Extension("mol_stefan._native", SOURCES, depends=HEADERS, optional=True)])

@@ -40,6 +40,17 @@ class Program:
 
     def run(self, store: np.ndarray, work: np.ndarray, /) -> None: ...
 
+class Band:
+    """How to factorise the matrices of one pattern, given by its rows and columns, as a band with a border."""
+
+    def __init__(
+        self, pattern: tuple[np.ndarray, np.ndarray], places: np.ndarray, inner: int, dgetrf: int, error: float, /
+    ) -> None:
+        """`places` renumbers the unknowns, so that the first `inner` form the band. A trial may leave that `error`."""
+
+    def solve(self, entries: np.ndarray, values: np.ndarray, /) -> bool:
+        """Factorise and solve in place, or return False if the band or its Schur complement is singular."""
+
 class Stepper:
     """Serves IDA through one run, whose vectors y and y' must be the beginning of the store."""
 
@@ -73,6 +84,12 @@ class Stepper:
         `jacobian` and `work` are as in `Programs`, and `cells` places each entry in a matrix that is stored by columns.
         """
 
+    def use_band(self, jacobian: Program, work: np.ndarray, band: Band, trial: np.ndarray, between: int, /) -> None:
+        """The same with a band, whose factors must recover the solution `trial` once in `between` times.
+
+        Where they fail, the callables of `linear` serve.
+        """
+
     def addresses(self) -> tuple[int, int, int, int]:
         """Return IDA's callbacks for the residual, the Jacobian and the linear solve, and their user data."""
 
@@ -96,11 +113,14 @@ class Newton:
         pattern: tuple[np.ndarray, np.ndarray],
         scattered: np.ndarray,
         dgetrf: int,
+        band: Band | None,
         rules: tuple[int, float, float, float, float, float, float],
         /,
     ) -> None:
         """`programs` are the residual and the Jacobian, `groups` their number and each unknown's own, and `pattern` the
         rows and columns of the Jacobian's entries. `rules` are the thresholds that native/newton.h lists.
+
+        With a `band`, factors that fail their trial are reported as singular.
         """
 
     def linearize(self, task: Task, y: np.ndarray, yp: np.ndarray, /) -> Linearization | int: ...

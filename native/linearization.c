@@ -1,6 +1,8 @@
-/* PythonLinearization of mol_stefan/_dae/state_solver.py, for a Jacobian that is factorised as one full matrix. */
+/* PythonLinearization of mol_stefan/_dae/state_solver.py, for a Jacobian that is a full matrix or a band. */
 
 #include "newton.h"
+
+#include <float.h>
 
 void group_sizes(const Newton *newton, const double *values, double *sizes) {
     const int32_t *group = newton->group.buf;
@@ -13,9 +15,9 @@ static Linearization *allocate(Newton *newton) {
     Py_ssize_t size = newton->size;
     if (!self) return NULL;
     self->newton = (Newton *)Py_NewRef(newton);
-    self->table = PyMem_Calloc((newton->groups + 3 + size) * size, sizeof(double));
+    self->table = PyMem_Calloc((newton->groups + 3 + (newton->band ? 0 : size)) * size, sizeof(double));
     self->place = PyMem_New(int32_t, 2 * size);
-    if (!self->table || !self->place) {
+    if (!self->table || !self->place || (newton->band && allocate_factors(&self->by_band, newton->band) < 0)) {
         Py_DECREF(self);
         return (Linearization *)PyErr_NoMemory();
     }
@@ -54,12 +56,30 @@ static int factorise(Linearization *self, const double *entries) {
     return !singular;
 }
 
+/* Factors that fail their trial count as singular. */
+static Outcome factorise_as_band(Linearization *self, const double *entries, const double *sizes, const char *is_active) {
+    const Newton *newton = self->newton;
+    const int32_t *rows = newton->rows.buf, *group = newton->group.buf;
+    const double *scattered = newton->scattered.buf;
+    double *scaled = PyMem_New(double, length(&newton->rows)), *trial = self->errors;
+    if (!scaled) return PyErr_NoMemory(), RAISED;
+    for (Py_ssize_t k = 0; k < length(&newton->rows); k++) scaled[k] = entries[k] / self->rows[rows[k]];
+    for (Py_ssize_t k = 0; k < newton->size; k++)
+        trial[k] = (2 + scattered[k] / DBL_EPSILON) * (sizes[group[k]] > 0 ? sizes[group[k]] : 1);
+    int is_sound = factorise_band(&self->by_band, scaled, is_active) && passes_trial(&self->by_band, scaled, is_active, trial);
+    PyMem_Free(scaled);
+    return is_sound ? DONE : SINGULAR;
+}
+
 Outcome linearization_of(Newton *newton, const double *entries, const double *sizes, const char *is_active,
                          Linearization **result) {
     Linearization *self = allocate(newton);
     if (!self) return RAISED;
     for (Py_ssize_t k = 0; k < newton->size; k++) self->place[k] = !is_active || is_active[k] ? self->active++ : -1;
-    Outcome outcome = !measure(self, entries, sizes) ? INFINITE_JACOBIAN : !factorise(self, entries) ? SINGULAR : DONE;
+    Outcome outcome = !measure(self, entries, sizes) ? INFINITE_JACOBIAN
+                      : newton->band                 ? factorise_as_band(self, entries, sizes, is_active)
+                      : factorise(self, entries)     ? DONE
+                                                     : SINGULAR;
     if (outcome == DONE) Py_XSETREF(*result, self);
     else Py_DECREF(self);
     return outcome;
@@ -67,6 +87,11 @@ Outcome linearization_of(Newton *newton, const double *entries, const double *si
 
 void newton_step(const Linearization *self, const double *residual, double *step) {
     const int32_t *place = self->place;
+    if (self->newton->band) {
+        for (Py_ssize_t k = 0; k < self->newton->size; k++) step[k] = place[k] >= 0 ? -residual[k] / self->rows[k] : 0;
+        solve_band(&self->by_band, step, step);
+        return;
+    }
     for (Py_ssize_t k = 0; k < self->newton->size; k++)
         if (place[k] >= 0) self->right_side[place[k]] = -residual[k] / self->rows[k];
     substitute_full(self->factors, self->pivots, self->active, self->right_side);
@@ -127,6 +152,7 @@ static PyObject *round_off(Linearization *self, PyObject *const *arguments, Py_s
 }
 
 static void destroy(Linearization *self) {
+    free_factors(&self->by_band);
     Py_XDECREF(self->newton);
     PyMem_Free(self->table);
     PyMem_Free(self->place);

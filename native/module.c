@@ -22,7 +22,8 @@ static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "mol_st
 
 PyMODINIT_FUNC PyInit__native(void) {
     PyObject *module = PyModule_Create(&definition);
-    PyTypeObject *types[] = {&LinearizationType, &MoverType, &NewtonType, &ProgramType, &StepperType, &TableKernelType};
+    PyTypeObject *types[] = {&BandType,    &LinearizationType, &MoverType,      &NewtonType,
+                             &ProgramType, &StepperType,       &TableKernelType};
     for (size_t k = 0; module && k < Py_ARRAY_LENGTH(types); k++)
         if (PyModule_AddType(module, types[k]) < 0) Py_CLEAR(module);
     return module;

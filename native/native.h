@@ -4,6 +4,8 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
+#include <math.h>
+
 /* Where the loader can choose, a loop is compiled for wide vectors too. Nothing is fused, so the digits are the same. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define VECTORISED __attribute__((target_clones("avx2", "default")))
@@ -21,7 +23,7 @@ typedef struct {
     Operation *operations;
 } Program;
 
-extern PyTypeObject LinearizationType, MoverType, NewtonType, ProgramType, StepperType, TableKernelType;
+extern PyTypeObject BandType, LinearizationType, MoverType, NewtonType, ProgramType, StepperType, TableKernelType;
 
 /* Return -1 if a callback raised an exception. */
 int run_program(const Program *program, double *store, double *work);
@@ -39,5 +41,12 @@ int borrow_flags(PyObject *array, Py_ssize_t size, Py_buffer *view);
 
 /* Whether all of the indices, if there are any, lie from zero to just under a limit. */
 int all_below(const Py_buffer *indices, Py_ssize_t limit);
+
+/* A solution dies away along a band. Arithmetic on subnormal numbers is very slow, so it is cut off before them. */
+static inline double flushed(double value) { return fabs(value) < 1e-280 ? 0 : value; }
+
+static inline void subtract(double *restrict values, const double *restrict column, double factor, Py_ssize_t count) {
+    for (Py_ssize_t k = 0; k < count; k++) values[k] -= column[k] * factor;
+}
 
 static inline Py_ssize_t length(const Py_buffer *view) { return view->len / view->itemsize; }

@@ -191,12 +191,12 @@ static PyObject *solve(Newton *self, PyObject *arguments) {
 static int initialise(Newton *self, PyObject *arguments) {
     Rules *rules = &self->rules;
     Program *residual, *jacobian;
-    PyObject *group, *rows, *columns, *scattered;
+    PyObject *group, *rows, *columns, *scattered, *band;
     unsigned long long factorise;
-    if (!PyArg_ParseTuple(arguments, "(O!O!)(nO)(OO)OK(idddddd)", &ProgramType, &residual, &ProgramType, &jacobian,
-                          &self->groups, &group, &rows, &columns, &scattered, &factorise, &rules->most_iterations,
-                          &rules->least_damping, &rules->quick, &rules->acceptable, &rules->negligible,
-                          &rules->clear_of_round_off, &rules->tiny))
+    if (!PyArg_ParseTuple(arguments, "(O!O!)(nO)(OO)OKO(idddddd)", &ProgramType, &residual, &ProgramType, &jacobian,
+                          &self->groups, &group, &rows, &columns, &scattered, &factorise, &band,
+                          &rules->most_iterations, &rules->least_damping, &rules->quick, &rules->acceptable,
+                          &rules->negligible, &rules->clear_of_round_off, &rules->tiny))
         return -1;
     self->residual = (Program *)Py_NewRef(residual), self->jacobian = (Program *)Py_NewRef(jacobian);
     self->factorise = (Factorise)(uintptr_t)factorise;
@@ -205,6 +205,7 @@ static int initialise(Newton *self, PyObject *arguments) {
         borrow_integers(columns, length(&self->rows), &self->columns) < 0 ||
         borrow_reals(scattered, size, &self->scattered) < 0)
         return -1;
+    if (band != Py_None && !(self->band = fitting_band(band, size, length(&self->rows)))) return -1;
     if (factorise && self->groups >= 0 && all_below(&self->group, self->groups) && all_below(&self->rows, size) &&
         all_below(&self->columns, size) && jacobian->store_size == residual->store_size &&
         2 * size <= residual->store_size && 2 * size + length(&self->rows) <= jacobian->work_size)
@@ -222,6 +223,7 @@ static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywo
 static void destroy(Newton *self) {
     Py_XDECREF(self->residual);
     Py_XDECREF(self->jacobian);
+    Py_XDECREF(self->band);
     PyBuffer_Release(&self->group);
     PyBuffer_Release(&self->rows);
     PyBuffer_Release(&self->columns);

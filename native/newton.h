@@ -1,6 +1,6 @@
 /* What newton.c and linearization.c share. */
 
-#include "native.h"
+#include "band.h"
 
 #include <math.h>
 
@@ -17,6 +17,7 @@ typedef struct {
     Py_ssize_t size, groups;
     Py_buffer group, rows, columns, scattered;
     Factorise factorise;
+    Band *band; /* Without one, the Jacobian is a full matrix. */
     Rules rules;
 } Newton;
 
@@ -26,6 +27,7 @@ typedef struct {
     int active;
     int32_t *place, *pivots; /* An unknown's place among the active ones is -1 if it is not one of them. */
     double *table, *rows, *factors, *right_side, *errors;
+    BandFactors by_band;
 } Linearization;
 
 /* The failures are numbered as in mol_stefan/_dae/native_states.py. */

@@ -1,6 +1,6 @@
 /* IDA's callbacks, and a loop over its steps that returns to Python only when something may have happened. */
 
-#include "native.h"
+#include "band.h"
 
 #include <structmember.h>
 
@@ -15,12 +15,19 @@ typedef struct {
 
 /* A Jacobian that is factorised as one full matrix, without Python. */
 typedef struct {
-    Program *program;
-    Py_buffer work, cells;
+    Py_buffer cells;
     Factorise factorise;
     double *matrix;
     int *pivots, singular;
 } Full;
+
+/* One that is factorised as a band. If that fails, Python factorises it instead. */
+typedef struct {
+    Band *band;
+    BandFactors factors;
+    Py_buffer trial;
+    int between_trials, trusted, is_factorised; /* So many more factorisations are trusted without a trial. */
+} Banded;
 
 typedef struct {
     PyObject_HEAD
@@ -32,7 +39,10 @@ typedef struct {
     Py_ssize_t time, residuals, jacobians, ordinary;
     Program *residual, *events;
     PyObject *move, *jacobian, *substitute;
+    Program *entries; /* With its work array, for either of the next two. */
+    Py_buffer work;
     Full full;
+    Banded banded;
     double t, moved_at, look_ahead;
 } Stepper;
 
@@ -56,12 +66,22 @@ static int residual(double t, void *y, void *yp, void *out, Stepper *self) {
     return run_program(self->residual, self->store.buf, self->numbers(out));
 }
 
-static int factorise_full(Full *full, double *store, int size, double shift) {
-    double *work = full->work.buf;
-    const double *entries = work + length(&full->work) - length(&full->cells);
+/* Return the entries of the Jacobian, or NULL if a callback raised an exception. */
+static const double *entries_at(Stepper *self, double shift, Py_ssize_t count) {
+    double *work = self->work.buf;
+    for (Py_ssize_t k = 0, size = length(&self->linear); k < size; k++) work[k] = 1, work[size + k] = shift;
+    return run_program(self->entries, self->store.buf, work) < 0 ? NULL : work + length(&self->work) - count;
+}
+
+static int factorise_banded(Banded *banded, const double *entries) {
+    if (!factorise_band(&banded->factors, entries, NULL)) return 0;
+    if (!banded->trusted && !passes_trial(&banded->factors, entries, NULL, banded->trial.buf)) return 0;
+    banded->trusted = (banded->trusted ? banded->trusted : banded->between_trials) - 1;
+    return 1;
+}
+
+static int factorise_full(Full *full, const double *entries, int size) {
     const int32_t *cells = full->cells.buf;
-    for (int k = 0; k < size; k++) work[k] = 1, work[size + k] = shift;
-    if (run_program(full->program, store, work) < 0) return -1;
     memset(full->matrix, 0, sizeof(double) * size * size);
     for (Py_ssize_t k = 0; k < length(&full->cells); k++) full->matrix[cells[k]] = entries[k];
     full->factorise(&size, &size, full->matrix, &size, full->pivots, &full->singular);
@@ -73,7 +93,13 @@ static int factorise_full(Full *full, double *store, int size, double shift) {
 static int jacobian(double t, double shift, void *y, void *yp, void *out, void *matrix, Stepper *self, void *spare1,
                     void *spare2, void *spare3) {
     self->jacobians++;
-    if (self->full.program) return factorise_full(&self->full, self->store.buf, length(&self->linear), shift);
+    if (self->entries) {
+        const Band *band = self->banded.band;
+        const double *entries = entries_at(self, shift, length(band ? &band->rows : &self->full.cells));
+        if (!entries) return -1;
+        if (!band) return factorise_full(&self->full, entries, length(&self->linear));
+        if ((self->banded.is_factorised = factorise_banded(&self->banded, entries))) return 0;
+    }
     PyObject *result = PyObject_CallFunction(self->jacobian, "d", shift);
     int flag = result ? PyObject_Not(result) : -1;
     Py_XDECREF(result);
@@ -83,7 +109,8 @@ static int jacobian(double t, double shift, void *y, void *yp, void *out, void *
 /* The operation `solve` of a SUNLinearSolver, whose first member points to its content: the stepper. */
 static int substitute(Stepper **solver, void *matrix, void *solution, void *given, double tolerance) {
     Stepper *self = *solver;
-    if (self->full.program) {
+    if (self->banded.is_factorised) return solve_band(&self->banded.factors, self->numbers(given), self->numbers(solution)), 0;
+    if (self->entries && !self->banded.band) {
         double *values = memmove(self->numbers(solution), self->numbers(given), self->linear.len);
         if (self->full.singular) values[0] = Py_NAN; /* This makes IDA ask for a new Jacobian. */
         else substitute_full(self->full.matrix, self->full.pivots, length(&self->linear), values);
@@ -142,23 +169,49 @@ static PyObject *advance(Stepper *self, PyObject *arguments) {
     return PyErr_Occurred() ? NULL : Py_BuildValue("in", flag, taken);
 }
 
+/* Borrow the work array of a program that ends it with so many entries. Return -1 on an error. */
+static int borrow_work(Stepper *self, const Program *program, PyObject *work, Py_ssize_t count) {
+    if (borrow_reals(work, program->work_size, &self->work) < 0) return -1;
+    if (program->store_size == length(&self->store) && 2 * length(&self->linear) + count <= program->work_size) return 0;
+    return PyErr_SetString(PyExc_ValueError, "the programs and the arrays do not fit together"), -1;
+}
+
+static int is_unused(const Stepper *self) {
+    if (!self->full.cells.obj && !self->banded.band) return 1;
+    return PyErr_SetString(PyExc_RuntimeError, "the stepper has its matrix already"), 0;
+}
+
 static PyObject *use_full_matrix(Stepper *self, PyObject *arguments) {
     Full *full = &self->full;
     Program *program;
     PyObject *work, *cells;
     unsigned long long factorise;
     Py_ssize_t size = length(&self->linear);
-    if (full->work.obj) return PyErr_Format(PyExc_RuntimeError, "the stepper has its matrix already");
-    if (!PyArg_ParseTuple(arguments, "O!OOK", &ProgramType, &program, &work, &cells, &factorise) ||
-        borrow_reals(work, program->work_size, &full->work) < 0 || borrow_integers(cells, -1, &full->cells) < 0)
+    if (!is_unused(self) || !PyArg_ParseTuple(arguments, "O!OOK", &ProgramType, &program, &work, &cells, &factorise) ||
+        borrow_integers(cells, -1, &full->cells) < 0 || borrow_work(self, program, work, length(&full->cells)) < 0)
         return NULL;
-    if (!factorise || program->store_size != length(&self->store) || !all_below(&full->cells, size * size) ||
-        2 * size + length(&full->cells) > program->work_size)
+    if (!factorise || !all_below(&full->cells, size * size))
         return PyErr_Format(PyExc_ValueError, "the programs and the arrays do not fit together");
     full->matrix = PyMem_New(double, size * size), full->pivots = PyMem_New(int, size);
     if (!full->matrix || !full->pivots) return PyErr_NoMemory();
     full->factorise = (Factorise)(uintptr_t)factorise, full->singular = 1;
-    full->program = (Program *)Py_NewRef(program);
+    self->entries = (Program *)Py_NewRef(program);
+    Py_RETURN_NONE;
+}
+
+static PyObject *use_band(Stepper *self, PyObject *arguments) {
+    Banded *banded = &self->banded;
+    Program *program;
+    Band *band;
+    PyObject *work, *trial;
+    if (!is_unused(self) ||
+        !PyArg_ParseTuple(arguments, "O!OO!Oi", &ProgramType, &program, &work, &BandType, &band, &trial,
+                          &banded->between_trials) ||
+        !(banded->band = fitting_band((PyObject *)band, length(&self->linear), length(&band->rows))) ||
+        borrow_work(self, program, work, length(&band->rows)) < 0 || borrow_reals(trial, band->size, &banded->trial) < 0 ||
+        allocate_factors(&banded->factors, band) < 0)
+        return NULL;
+    self->entries = (Program *)Py_NewRef(program);
     Py_RETURN_NONE;
 }
 
@@ -200,11 +253,14 @@ static void destroy(Stepper *self) {
     PyBuffer_Release(&self->values);
     PyBuffer_Release(&self->table);
     PyBuffer_Release(&self->linear);
-    PyBuffer_Release(&self->full.work);
+    PyBuffer_Release(&self->work);
     PyBuffer_Release(&self->full.cells);
     PyMem_Free(self->full.matrix);
     PyMem_Free(self->full.pivots);
-    Py_XDECREF(self->full.program);
+    PyBuffer_Release(&self->banded.trial);
+    free_factors(&self->banded.factors);
+    Py_XDECREF(self->banded.band);
+    Py_XDECREF(self->entries);
     Py_XDECREF(self->arguments);
     Py_TYPE(self)->tp_free(self);
 }
@@ -212,6 +268,7 @@ static void destroy(Stepper *self) {
 static PyMethodDef methods[] = {
     {"advance", (PyCFunction)advance, METH_VARARGS, NULL},
     {"use_full_matrix", (PyCFunction)use_full_matrix, METH_VARARGS, NULL},
+    {"use_band", (PyCFunction)use_band, METH_VARARGS, NULL},
     {"addresses", (PyCFunction)addresses, METH_NOARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

@@ -3,15 +3,6 @@
 
 #include "native.h"
 
-#include <math.h>
-
-/* A solution dies away along a band. Arithmetic on subnormal numbers is very slow, so it is cut off before them. */
-static inline double flushed(double value) { return fabs(value) < 1e-280 ? 0 : value; }
-
-static inline void subtract(double *restrict values, const double *restrict column, double factor, Py_ssize_t count) {
-    for (Py_ssize_t k = 0; k < count; k++) values[k] -= column[k] * factor;
-}
-
 void subtract_multiple(double *values, const double *column, double factor, Py_ssize_t count) {
     subtract(values, column, factor, count);
 }

@@ -1,4 +1,4 @@
-"""Lay a model out on its grids: the order of the unknowns, and where each kernel reads and writes.
+"""Lay a model out on its grids: where each kernel reads and writes.
 
 Every input of every kernel is an entry of one array, the store: [y, y', linear functions of those, fixed values].
 The residual is a constant sparse matrix times the kernels' outputs, and the Jacobian another times their partial
@@ -15,39 +15,24 @@ import numpy as np
 import sympy as sp
 from scipy import sparse
 
-from mol_stefan._codegen.frame import FIRST_LAG, GEOMETRY, LAYOUT, NODAL, Input, Slot
+from mol_stefan._codegen.frame import FIRST_LAG, GEOMETRY, LAYOUT, Input, Slot
 from mol_stefan._codegen.model import Block, Model
 from mol_stefan._errors import ProblemError
-from mol_stefan._problem.closure import Closure, Field
 from mol_stefan._problem.jets import TIME, Jet
 from mol_stefan._space.grids import Grid, plain, scheme_of
-from mol_stefan._space.schemes import Part, Scheme
+from mol_stefan._space.schemes import Part
+
+from .operators import Entries, linear_functions
+from .sparsity import Sparsity
+from .unknowns import Outflow, Unknowns
+
+__all__ = ["SMALL", "Assembly", "Outflow", "assembly_of", "kept_with_assembly"]
 
 LARGEST_DENSE = 6000
-TRACED_NODES = 30  # Of each field, at most, whose values are kept at every step.
-SMALL = 150  # Up to this many unknowns, dense algebra beats sparse whatever the grid.
+SMALL = 150  # Up to this many unknowns, NumPy's dense algebra beats SciPy's sparse whatever the grid.
 # A run that adapts its mesh needs many small assemblies. Of those with more nodes than this, only a few are kept.
 LARGE = 2000
 Derived = TypeVar("Derived", bound=Callable[..., Any])
-
-
-class Outflow(NamedTuple):
-    """The outgoing characteristics at an end where others come in.
-
-    With the wave fields in the given `order`, the first few are set by conditions, and each of the others leaves
-    in the combination ``itself + coupling @ first few``.
-    """
-
-    region: int
-    side: int
-    order: tuple[int, ...]
-    coupling: tuple[tuple[float, ...], ...]
-
-    def mixes(self) -> dict[tuple[int, int, int], float]:
-        """The weight of field j's equation in row k, by (region, k, j)."""
-        rows = np.hstack([self.coupling, np.eye(len(self.coupling))])
-        first = len(self.order) - len(rows)
-        return {(self.region, first + k, j): row[at] for k, row in enumerate(rows) for at, j in enumerate(self.order)}
 
 
 class Piece(NamedTuple):
@@ -63,43 +48,32 @@ class Piece(NamedTuple):
         return self.part.points.size if self.part else 1
 
 
-class Assembly:
-    """The unknowns are the inner nodes of each region, node by node, and then the model's `points`.
-
-    A field is held as its value at one inner node, the anchor, and its differences from that. Derivatives then never
-    see the round-off of the value itself. Equation i is the one that determines unknown i.
+class Assembly(Unknowns):
+    """The unknowns of a model on its grids, with the store, the kernels' places in it and the Jacobian's entries.
 
     `gather` takes the outputs of all `pieces`, one after another, to the equations. It is None if they are the same.
     """
 
     def __init__(self, model: Model, grids: tuple[Grid, ...], outflows: tuple[Outflow, ...]) -> None:
-        self.model, self.grids, self.outflows = model, grids, outflows
+        super().__init__(model, tuple(map(scheme_of, grids)), outflows)
+        self.grids = grids
         self.derived: dict[object, Callable[..., Any]] = {}
-        self.schemes, regions = tuple(map(scheme_of, grids)), model.structure.regions
-        self.rows, start = [], 0
-        for region, scheme in zip(regions, self.schemes, strict=True):
-            self.rows.append(slice(start, start := start + (scheme.n - 1) * len(region.fields)))
-        self.size = size = start + len(model.points)
-        self.rows.append(slice(start, size))
-        self.index = {jet: start + k for k, jet in enumerate(model.points)}
-        collocated = sum((s.n + 1) * len(r.fields) for r, s in zip(regions, self.schemes, strict=True) if s.is_dense)
+        pairs = zip(model.structure.regions, self.schemes, strict=True)
+        collocated = sum((scheme.n + 1) * len(region.fields) for region, scheme in pairs if scheme.is_dense)
         if collocated > LARGEST_DENSE:
             raise ProblemError(f"{collocated} Chebyshev nodes in all are too many: the limit is {LARGEST_DENSE}")
-        self.is_dense = size <= SMALL or 2 * collocated > size
+        self.is_dense = self.size <= SMALL or 2 * collocated > self.size
         self.pieces = [
-            *(
-                Piece(model.block(k, part.term), k, part)
-                for k, scheme in enumerate(self.schemes)
-                for part in scheme.parts
-            ),
-            Piece(model.point_block),
+            Piece(model.block(k, part.term), k, part) for k, scheme in enumerate(self.schemes) for part in scheme.parts
         ]
-        self._lay_out_fields()
+        self.pieces.append(Piece(model.point_block))
         self.gather = self._gathering()
         self._lay_out_store()
         self.residual_inputs = [self._places(piece.block.residual.inputs, piece) for piece in self.pieces]
         self.partial_inputs = [self._places(piece.block.partials.inputs, piece) for piece in self.pieces]
-        self._lay_out_jacobian()
+        self.sparsity = sparsity = Sparsity(self.functions, self.gather, *self._partials())
+        self.entry_rows, self.entry_columns = sparsity.rows, sparsity.columns
+        self.is_semi_explicit = not (self.algebraic & sparsity.holds_rate).any()
 
     def slots(self, symbol: sp.Symbol, part: Part | None = None) -> np.ndarray:
         """Return where an input lies in the store: one place, or one for each point of a `part`."""
@@ -124,14 +98,11 @@ class Assembly:
         region = self.model.symbols.home.get(slot.owner, slot.owner)
         return self.ranges[slot].start + self.schemes[region].node_points
 
-    def group_sizes(self, values: np.ndarray) -> np.ndarray:
-        """Return the greatest magnitude of `values` in each group, along the last axis."""
-        return np.maximum.reduceat(np.abs(values.take(self._by_group, -1)), self._group_starts, -1)
-
     def block_sizes(self, data: np.ndarray) -> np.ndarray:
         """Return the greatest magnitude of a Jacobian's entries, by group of columns and by row."""
+        order, cells, starts = self._blocks
         table = np.zeros(len(self.groups) * self.size)
-        table[self._cells] = np.maximum.reduceat(np.abs(data.take(self._by_cell)), self._cell_starts)
+        table[cells] = np.maximum.reduceat(np.abs(data.take(order)), starts)
         return table.reshape(-1, self.size)
 
     @functools.cached_property
@@ -139,123 +110,36 @@ class Assembly:
         """Where each entry of the Jacobian lies in a full matrix that is stored by columns."""
         return self.entry_columns.astype(np.intp) * self.size + self.entry_rows
 
-    @functools.cached_property
-    def traced(self) -> dict[sp.Expr, np.ndarray]:
-        """The entries of y that tell the size of each unknown: a scalar's own, or a field's anchor and some nodes."""
-        result = {scalar: np.array([self.index[Jet(scalar)]]) for scalar in self.model.symbols.scalars}
-        for field, nodes in self.nodes.items():
-            inner = nodes[1:-1][:: 1 + nodes.size // TRACED_NODES]
-            result[field] = np.append(self.anchors[field], inner[inner != self.anchors[field]])
-        return result
-
-    def group_of(self, unknown: sp.Expr) -> int:
-        return self._group_numbers[unknown]
-
     def matrix(self, data: np.ndarray) -> sparse.csc_array:
-        return sparse.csc_array((data, self.entry_rows.copy(), self._column_starts.copy()), shape=(self.size,) * 2)
+        return self.sparsity.matrix(data)
 
-    def _lay_out_fields(self) -> None:
-        """Set `nodes` (each field's unknowns), `anchors`, `basis` (from y to differences), masks and groups."""
-        structure, size = self.model.structure, self.size
-        self.nodes: dict[sp.Expr, np.ndarray] = {}
-        self.anchors: dict[sp.Expr, int] = {}
-        self.algebraic = np.ones(size, bool)
-        self.algebraic[[self.index[jet] for jet in structure.couplings.differential]] = False
-        for region, scheme, rows in zip(structure.regions, self.schemes, self.rows, strict=False):
-            # The anchor keeps clear of the layers at finite ends.
-            anchor = scheme.inner_node(
-                scheme.n - 1 if region.infinite[1] else 1 if region.infinite[0] else scheme.n // 2
-            )
-            for k, field in enumerate(region.fields):
-                ends = [self.index[Jet(field.unknown, side=side)] for side in (0, 1)]
-                inner = np.arange(rows.start + k, rows.stop, len(region.fields))
-                self.nodes[field.unknown] = nodes = np.concatenate([ends[:1], inner, ends[1:]])
-                self.anchors[field.unknown] = int(nodes[anchor])
-                self.algebraic[inner] = not field.evolves
-                self.algebraic[nodes[scheme.joints]] |= field.order == 2
-                for end, index in zip(region.ends, ends, strict=True):
-                    if field.evolves and field not in (*end.bound, *region.waves[: end.incoming]):
-                        self.algebraic[index] = False
-        self.groups = [*map(Jet, self.nodes), *(jet for jet in self.model.points if jet.side is None)]
-        self._group_numbers = {jet.unknown: number for number, jet in enumerate(self.groups) if not jet.dt}
-        self.group = np.zeros(size, int)
-        for number, jet in enumerate(self.groups):
-            self.group[self.nodes[jet.unknown] if jet.unknown in self.nodes else self.index[jet]] = number
-
-        basis = sparse.eye_array(size, format="lil" if self.outflows else "csr")
-        for outflow in self.outflows:
-            own = [self.index[Jet(f.unknown, side=outflow.side)] for f in structure.regions[outflow.region].waves]
-            fields, first = np.array(own)[list(outflow.order)], len(own) - len(outflow.coupling)
-            block = np.eye(len(own))
-            block[first:, :first] = -np.array(outflow.coupling)
-            basis[np.ix_(fields, np.array(own))] = block
-            self.group[own] = self.group[fields]
-        self.basis, self.is_field = basis.tocsr(), self.group < len(self.nodes)
-        self._by_group = np.argsort(self.group, kind="stable")
-        self._group_starts = np.searchsorted(self.group[self._by_group], np.arange(len(self.groups)))
+    @functools.cached_property
+    def _blocks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The order that sorts the entries by their cell of `block_sizes`, those cells, and where each begins."""
+        cells = self.group[self.entry_columns].astype(np.int64) * self.size + self.entry_rows
+        order = np.argsort(cells, kind="stable")
+        starts = np.flatnonzero(np.diff(cells[order], prepend=-1))
+        return order, cells[order[starts]], starts
 
     def _gathering(self) -> sparse.csr_array | None:
         if all(piece.part is None or piece.part.matrix is None for piece in self.pieces):
             return None
-        rows, columns, weights, first = [], [], [], 0
+        parts, first = [], 0
         for piece in self.pieces:
-            width, start = (
-                len(piece.block.residual.outputs),
-                self.rows[-1 if piece.region is None else piece.region].start,
-            )
-            is_direct = piece.part is None or piece.part.matrix is None
-            matrix = sparse.eye_array(piece.count, format="coo") if is_direct else piece.part.matrix.tocoo()  # type: ignore[union-attr]
-            rows.append(np.add.outer(start + width * matrix.row, np.arange(width)).ravel())
-            columns.append(np.add.outer(first + width * matrix.col, np.arange(width)).ravel())
-            weights.append(matrix.data.repeat(width))
+            matrix, width = piece.part.matrix if piece.part else None, len(piece.block.residual.outputs)
+            rows, columns, weights = Entries.picking(np.arange(piece.count)) if matrix is None else Entries.of(matrix)
+            start = self.rows[-1 if piece.region is None else piece.region].start
+            rows, columns = (np.add.outer(width * each, np.arange(width)).ravel() for each in (rows, columns))
+            parts.append(Entries(start + rows, first + columns, weights.repeat(width)))
             first += width * piece.count
-        places = np.concatenate(rows), np.concatenate(columns)
-        return sparse.csr_array((np.concatenate(weights), places), (self.size, first))
-
-    def _operators(self, region: Closure, scheme: Scheme, field: Field) -> dict[Input, sparse.csr_array]:
-        """The matrices that give a field's inputs at the points: from y', for its rate, and else from y."""
-        nodes, anchor = self.nodes[field.unknown], self.anchors[field.unknown]
-        differences = _scaled_rows(self.basis[nodes], nodes != anchor)
-        shape = (nodes.size, self.size)
-        value = differences + sparse.csr_array(
-            (np.ones(nodes.size), [anchor] * nodes.size, range(nodes.size + 1)), shape
-        )
-        first, second = (matrix @ differences for matrix in scheme.derivatives)
-        # An outgoing combination is all that its equation differentiates, so the other rates cancel.
-        rate = value.copy()
-        rate.data *= ~self.algebraic[rate.indices] | (not field.evolves)
-        rate = scheme.from_inner_nodes @ rate if field.order == 2 else rate[scheme.point_nodes]
-        operators = dict(zip(NODAL, (value[scheme.point_nodes], first, second, rate), strict=False))
-        if (damping := scheme.damping()) is not None:
-            operators[Input.DAMPING] = damping @ differences
-        if scheme.conserves and any(region.infinite):
-            is_right = (
-                scheme.points > 1 / 2 if all(region.infinite) else np.full(scheme.points.size, region.infinite[1])
-            )
-            if all(region.infinite):  # All points of an element count from the same end.
-                is_right = np.maximum.accumulate(is_right & (scheme.inward == 1))
-            operators[Input.EXCESS] = differences[scheme.point_nodes] - differences[is_right * scheme.n]
-            if field.evolves:  # Nothing diffuses through infinity, though the area there would magnify a slope.
-                is_finite = np.ones(scheme.points.size, bool)
-                is_finite[[0, -1]] = np.logical_not(region.infinite)
-                operators[Input.FIRST_DERIVATIVE] = _scaled_rows(first, is_finite)
-        return operators
+        return Entries.added(*parts).matrix(self.size, first)
 
     def _lay_out_store(self) -> None:
         model, size = self.model, self.size
-        self.ranges: dict[Slot, slice] = {}
+        self.functions, rows = linear_functions(self)
         self._end = 2 * size
-        functions = []
-        for region, scheme in zip(model.structure.regions, self.schemes, strict=True):
-            for field in region.fields:
-                for kind, matrix in self._operators(region, scheme, field).items():
-                    self.ranges[Slot(kind, field.unknown)] = self._reserve(scheme.points.size)
-                    arrays = matrix.data, matrix.indices + size * (kind == Input.RATE), matrix.indptr
-                    functions.append(sparse.csr_array(arrays, (scheme.points.size, 2 * size)))
-        self.functions = sparse.vstack([sparse.csr_array((0, 2 * size)), *functions], format="csr")
-        self.functions.eliminate_zeros()
-        self.functions.sort_indices()
-        self.linear = slice(2 * size, self._end)
+        self.linear = self._reserve(self.functions.shape[0])
+        self.ranges = {slot: slice(2 * size + own.start, 2 * size + own.stop) for slot, own in rows.items()}
         self.time = self._reserve(1).start
         frame = model.frame
         mixes = [symbol for symbol, slot in frame.slots.items() if slot.kind == Input.MIX]
@@ -284,40 +168,16 @@ class Assembly:
             places[:, column] = self.slots(symbol, piece.part)
         return places
 
-    def _lay_out_jacobian(self) -> None:
-        """Set the pattern, in the order of compressed columns, and the maps from partial derivatives onto it."""
-        size, outputs, slots, first = self.size, [], [], 0
+    def _partials(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each partial derivative, the output that it is of and the place in the store of the input."""
+        outputs, inputs, first = [], [], 0
         for piece in self.pieces:
             width, named = len(piece.block.residual.outputs), piece.block.entries
             calls = first + width * np.arange(piece.count)
             outputs.append(np.add.outer(calls, np.array([row for row, _ in named], int)).ravel())
-            slots.append(self._places([symbol for _, symbol in named], piece).ravel())
+            inputs.append(self._places([symbol for _, symbol in named], piece).ravel())
             first += width * piece.count
-        every = sparse.vstack([sparse.eye_array(2 * size, format="csr"), self.functions], format="csr")
-        terms = every[np.concatenate(slots)].tocoo()
-        partials, columns, weights, rows = terms.row, terms.col, terms.data, np.concatenate(outputs)[terms.row]
-        if self.gather is not None:  # A term goes to each equation that takes its output.
-            spread = self.gather.T.tocsr()[rows].tocoo()
-            partials, columns, rows = partials[spread.row], columns[spread.row], spread.col
-            weights = weights[spread.row] * spread.data
-        keys = (columns % size).astype(np.int64) * size + rows
-        pattern, entries = np.unique(keys, return_inverse=True)
-        self.entry_columns, self.entry_rows = (part.astype(np.int32) for part in np.divmod(pattern, size))
-        self._column_starts = np.searchsorted(self.entry_columns, np.arange(size + 1)).astype(np.int32)
-        shape, in_rate = (pattern.size, terms.shape[0]), columns >= size
-        self.scatter = sparse.csr_array((weights, (entries, partials)), shape)
-        self.partial_is_rate = np.zeros(shape[1], bool)
-        self.partial_is_rate[partials[in_rate]] = True
-        self.is_semi_explicit = not self.algebraic[self.entry_rows[entries[in_rate]]].any()
-        cells = self.group[self.entry_columns].astype(np.int64) * size + self.entry_rows
-        self._by_cell = np.argsort(cells, kind="stable")
-        self._cells, self._cell_starts = np.unique(cells[self._by_cell], return_index=True)
-
-
-def _scaled_rows(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
-    result = matrix.copy()
-    result.data *= factors.repeat(np.diff(matrix.indptr))
-    return result
+        return np.concatenate(outputs), np.concatenate(inputs)
 
 
 def kept_with_assembly(function: Derived) -> Derived:

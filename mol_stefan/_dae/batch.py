@@ -77,14 +77,14 @@ def _evaluated(kernel: Kernel, inputs: np.ndarray) -> np.ndarray:
 @kept_with_assembly
 def rate_entries(assembly: Assembly) -> np.ndarray:
     """Return the few entries of the Jacobian's pattern that dF/dy' can have."""
-    return np.flatnonzero(abs(assembly.scatter) @ assembly.partial_is_rate)
+    return np.flatnonzero(abs(assembly.sparsity.scatter) @ assembly.sparsity.partial_is_rate)
 
 
 @kept_with_assembly
 def _scatters(assembly: Assembly) -> tuple[sparse.csr_array, sparse.csr_array]:
     """From the partial derivatives to those two sets of entries."""
-    is_rate = assembly.partial_is_rate
-    in_y, in_yp = (assembly.scatter @ sparse.diags_array(1.0 * mask) for mask in (~is_rate, is_rate))
+    is_rate = assembly.sparsity.partial_is_rate
+    in_y, in_yp = (assembly.sparsity.scatter @ sparse.diags_array(1.0 * mask) for mask in (~is_rate, is_rate))
     for each in (in_y, in_yp):
         each.eliminate_zeros()
     return in_y, in_yp[rate_entries(assembly)]

@@ -57,13 +57,14 @@ class LinearSolver:
     """
 
     def __init__(self, assembly: Assembly, scales: np.ndarray, active: np.ndarray | None = None) -> None:
-        self._pattern = pattern = _pattern(assembly, None if active is None else active.tobytes())
-        self._by_blocks = BorderedLU(pattern.bordering) if pattern.bordering else None
+        self._assembly, self._scales, self._active = assembly, scales, active
         self._trusted = 0  # How many more factorisations by blocks need no trial.
-        if self._by_blocks:
-            self._matrix = pattern.matrix(np.empty(pattern.rows.size))
-            irregular = 2 + np.sin(np.arange(pattern.size) ** 2.0)
-            self._trial = irregular * (scales if active is None else scales[active])
+
+    @functools.cached_property
+    def trial(self) -> np.ndarray:
+        """A solution with no pattern to it, and of the unknowns' sizes."""
+        scales = self._scales if self._active is None else self._scales[self._active]
+        return (2 + np.sin(np.arange(scales.size) ** 2.0)) * scales
 
     @property
     def is_full(self) -> bool:
@@ -81,14 +82,28 @@ class LinearSolver:
         self._trusted -= 1
         return solve
 
+    # Often the accelerator does all the work, so these wait until they are needed.
+
+    @functools.cached_property
+    def _pattern(self) -> _Pattern:
+        return _pattern(self._assembly, None if self._active is None else self._active.tobytes())
+
+    @functools.cached_property
+    def _by_blocks(self) -> BorderedLU | None:
+        return BorderedLU(self._pattern.bordering) if self._pattern.bordering else None
+
+    @functools.cached_property
+    def _matrix(self) -> sparse.csc_array:
+        return self._pattern.matrix(np.empty(self._pattern.rows.size))
+
     def _is_accurate(self, solve: Solve, entries: np.ndarray) -> bool:
         matrix = self._matrix
         matrix.data = np.abs(entries)
-        terms = matrix @ self._trial
+        terms = matrix @ self.trial
         matrix.data = entries
-        found = matrix @ self._trial
+        found = matrix @ self.trial
         solve(found)
-        return bool((np.abs(matrix @ (found - self._trial)) <= BACKWARD_ERROR * terms).all())
+        return bool((np.abs(matrix @ (found - self.trial)) <= BACKWARD_ERROR * terms).all())
 
     def _factorise_whole(self, entries: np.ndarray) -> Solve | None:
         if self._pattern.is_dense:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import sympy as sp
+from scipy import sparse
 
 from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._space.maps import NodeMap
@@ -30,7 +31,7 @@ class NativeEquations(Equations):
         super().__init__(assembly, maps, fixed)
         self.programs, size = programs_of(assembly), assembly.size
         self._run_residual = self.programs.residual.run
-        self.work = work = np.empty(2 * size + assembly.partial_is_rate.size + assembly.entry_rows.size)
+        self.work = work = np.empty(_work_size(assembly))
         self._direction, self._on_y, self._on_yp = work[: 2 * size], work[:size], work[size : 2 * size]
         self._entries = work[work.size - assembly.entry_rows.size :]
 
@@ -80,9 +81,9 @@ class NativeProbe:
 
 
 class Programs(NamedTuple):
-    """The work array of the last two is [a direction in (y, y'), partial derivatives, the Jacobian's entries].
+    """The work array of the last two is [a direction in (y, y'), partial derivatives, the results of `Sparsity`'s steps].
 
-    `entries` forms those entries again, for another direction.
+    It ends with the Jacobian's entries. `entries` forms those again, for another direction.
     """
 
     residual: Program
@@ -90,23 +91,30 @@ class Programs(NamedTuple):
     entries: Program
 
 
+def _work_size(assembly: Assembly) -> int:
+    chain, spread = assembly.sparsity.chain, assembly.sparsity.spread
+    return 2 * assembly.size + sum(chain.shape) + (0 if spread is None else spread.shape[0])
+
+
 @kept_with_assembly
 def programs_of(assembly: Assembly) -> Programs:
-    blocks, gather = [piece.block for piece in assembly.pieces], assembly.gather
-    scatter, work, size = assembly.scatter, assembly.store_size, assembly.size
-    residual, outputs = _with_functions(assembly, size), work if gather is None else assembly.outputs.start
+    blocks, gather, sparsity = [piece.block for piece in assembly.pieces], assembly.gather, assembly.sparsity
+    work, size, chain = assembly.store_size, assembly.size, sparsity.chain
+    residual = _with_functions(assembly, assembly.residual_inputs, size)
+    outputs = work if gather is None else assembly.outputs.start
     _add_kernels(residual, [block.residual for block in blocks], assembly.residual_inputs, outputs)
     if gather is not None:
-        residual.add_product(_integers(gather.indptr), _integers(gather.indices), gather.data, outputs, work)
+        residual.add_product(*_arrays(gather), outputs, work)
 
-    work_size = 2 * size + sum(scatter.shape)
-    jacobian, entries = _with_functions(assembly, work_size), extension().Program(work, work_size)
+    jacobian = _with_functions(assembly, assembly.partial_inputs, _work_size(assembly))
+    entries = extension().Program(work, _work_size(assembly))
     _add_kernels(jacobian, [block.partials for block in blocks], assembly.partial_inputs, work + 2 * size)
-    columns = np.repeat(assembly.entry_columns, np.diff(scatter.indptr))
-    variables = _integers(columns + size * assembly.partial_is_rate[scatter.indices])
-    matrix = _integers(scatter.indptr), _integers(2 * size + scatter.indices), scatter.data
+    matrix = _integers(chain.indptr), _integers(2 * size + chain.indices), chain.data
+    variables, chained = _integers(sparsity.chain_variables), work + 2 * size + chain.shape[1]
     for program in (jacobian, entries):
-        program.add_product(*matrix, work, work + 2 * size + scatter.shape[1], variables)
+        program.add_product(*matrix, work, chained, variables)
+        if sparsity.spread is not None:
+            program.add_product(*_arrays(sparsity.spread), chained, chained + chain.shape[0])
     return Programs(residual, jacobian, entries)
 
 
@@ -114,19 +122,29 @@ def programs_of(assembly: Assembly) -> Programs:
 def _probe_program(assembly: Assembly, kernel: Kernel, extra: tuple[sp.Symbol, ...]) -> Program:
     places, work, outputs = probe_places(assembly, kernel).copy(), assembly.store_size, len(kernel.outputs)
     program = extension().Program(work, outputs + len(extra))
+    starts, columns, weights = _arrays(assembly.functions)
     for place in places[(places >= assembly.linear.start) & (places < assembly.linear.stop)].tolist():
-        row = assembly.functions[[place - assembly.linear.start]]
-        program.add_product(_integers(row.indptr), _integers(row.indices), row.data, 0, place)
+        row = place - assembly.linear.start
+        program.add_product(starts[row : row + 2], columns, weights, 0, place)
     places[places < 0] = [work + outputs + extra.index(kernel.inputs[k]) for k in np.flatnonzero(places < 0)]
     _add_kernels(program, [kernel], [places[None]], work)
     return program
 
 
-def _with_functions(assembly: Assembly, work_size: int) -> Program:
-    """Begin a program with the linear functions of (y, y')."""
+def _with_functions(assembly: Assembly, inputs: Sequence[np.ndarray], work_size: int) -> Program:
+    """Begin a program with the linear functions of (y, y'). Those that are not among its `inputs` come out as zero."""
     program, matrix = extension().Program(assembly.store_size, work_size), assembly.functions
-    program.add_product(_integers(matrix.indptr), _integers(matrix.indices), matrix.data, 0, assembly.linear.start)
+    is_read = np.zeros(assembly.store_size, bool)
+    for places in inputs:
+        is_read[places] = True
+    counts, is_read = np.diff(matrix.indptr), is_read[assembly.linear]
+    starts, is_kept = _integers(np.append(0, (counts * is_read).cumsum())), is_read.repeat(counts)
+    program.add_product(starts, _integers(matrix.indices[is_kept]), matrix.data[is_kept], 0, assembly.linear.start)
     return program
+
+
+def _arrays(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return _integers(matrix.indptr), _integers(matrix.indices), matrix.data
 
 
 def _add_kernels(program: Program, kernels: Sequence[Kernel], places: Sequence[np.ndarray], target: int) -> None:

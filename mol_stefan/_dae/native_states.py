@@ -1,4 +1,4 @@
-"""The solver of states with the accelerator, which takes over where the Jacobian is one full matrix."""
+"""The solver of states with the accelerator, which takes over where the Jacobian is one full matrix or a band."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from mol_stefan._support.accelerator import extension
 
 from . import newton, state_solver
 from .assembly import Assembly, kept_with_assembly
+from .band import band_of
 from .equations import Equations
 from .linear_solver import LinearSolver
 from .native_equations import NativeEquations, programs_of
@@ -19,10 +20,11 @@ from .substitution import address_of_dgetrf
 if TYPE_CHECKING:
     from mol_stefan import _native
 
+_SINGULAR = 3
 _FAILURES = {
     1: (newton.NoSolution, newton.INFINITE_EQUATIONS),
     2: (newton.NoSolution, state_solver.INFINITE_JACOBIAN),
-    3: (newton.Singular, state_solver.SINGULAR),
+    _SINGULAR: (newton.Singular, state_solver.SINGULAR),
     4: (newton.NoSolution, newton.NO_DESCENT),
     5: (newton.NoSolution, newton.TOO_SLOW),
 }
@@ -43,7 +45,8 @@ def solver_of(
 
 @kept_with_assembly
 def _newton(assembly: Assembly) -> Any:
-    if not (LinearSolver(assembly, np.ones(assembly.size)).is_full and (dgetrf := address_of_dgetrf())):
+    band = band_of(assembly)
+    if not ((band or LinearSolver(assembly, np.ones(assembly.size)).is_full) and (dgetrf := address_of_dgetrf())):
         return None
     programs = programs_of(assembly)
     return extension().Newton(
@@ -52,6 +55,7 @@ def _newton(assembly: Assembly) -> Any:
         (assembly.entry_rows, assembly.entry_columns),
         state_solver.scattered(assembly.size),
         dgetrf,
+        band,
         (
             newton.MOST_ITERATIONS,
             newton.LEAST_DAMPING,
@@ -88,10 +92,18 @@ class NativeStateSolver(StateSolver):
         self, y: np.ndarray, yp: np.ndarray, tolerance: float = TOLERANCE, old: Linearization | None = None
     ) -> Linearization:
         known = old.native if isinstance(old, NativeLinearization) else None
-        return NativeLinearization(_newton(self.equations.assembly).solve(self._task(), y, yp, tolerance, known))
+        outcome = _newton(self.equations.assembly).solve(self._task(), y, yp, tolerance, known)
+        return solver.solve(y, yp, tolerance) if (solver := self._instead(outcome)) else NativeLinearization(outcome)
 
     def linearize(self, point: Pair) -> Linearization:
-        return NativeLinearization(_newton(self.equations.assembly).linearize(self._task(), *point))
+        outcome = _newton(self.equations.assembly).linearize(self._task(), *point)
+        return solver.linearize(point) if (solver := self._instead(outcome)) else NativeLinearization(outcome)
+
+    def _instead(self, outcome: _native.Linearization | int) -> StateSolver | None:
+        """A band can be singular where the whole matrix is not. Python's solver then factorises that."""
+        if outcome != _SINGULAR or not band_of(self.equations.assembly):
+            return None
+        return PythonStateSolver(self.equations, self.t, self.on_y, self.on_yp, self.floor, self.active)
 
     def _task(self) -> _native.Task:
         equations = self.equations

@@ -22,18 +22,19 @@ class PythonEquations(Equations):
     def __init__(self, assembly: Assembly, maps: Sequence[NodeMap], fixed: Mapping[sp.Symbol, float]) -> None:
         super().__init__(assembly, maps, fixed)
         self._state, self._linear = self.store[: 2 * assembly.size], self.store[assembly.linear]
-        self._partials, kernels = np.empty(assembly.partial_is_rate.size), [p.block.partials for p in assembly.pieces]
+        self._partials = np.empty(assembly.sparsity.partial_is_rate.size)
+        kernels = [piece.block.partials for piece in assembly.pieces]
         self._run_partials = self._program(kernels, assembly.partial_inputs, self._partials)
         self._functions, self._terms = _shortcuts(assembly)
         self._run_residual = self._residual_by_blocks()
 
     def combined(self, t: float, y: np.ndarray, yp: np.ndarray, shift: float) -> np.ndarray:
         partials = self._evaluate_partials(t, y, yp)
-        np.multiply(partials, shift, out=partials, where=self.assembly.partial_is_rate)
+        np.multiply(partials, shift, out=partials, where=self.assembly.sparsity.partial_is_rate)
         return self._scatter(partials)
 
     def separate(self, t: float, y: np.ndarray, yp: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        partials, is_rate = self._evaluate_partials(t, y, yp), self.assembly.partial_is_rate
+        partials, is_rate = self._evaluate_partials(t, y, yp), self.assembly.sparsity.partial_is_rate
         return self._scatter(np.where(is_rate, 0, partials)), self._scatter(np.where(is_rate, partials, 0))
 
     def directed(self, t: float, y: np.ndarray, yp: np.ndarray, direction: np.ndarray) -> np.ndarray:
@@ -42,7 +43,8 @@ class PythonEquations(Equations):
             columns, (in_y, in_yp) = self.assembly.entry_columns, self.separate(t, y, yp)
             return _times(direction[columns], in_y) + _times(direction[columns + y.size], in_yp)
         weights = terms.data * direction.take(terms.variable)
-        return np.bincount(terms.row, _times(weights, self._evaluate_partials(t, y, yp).take(terms.col)))
+        products = _times(weights, self._evaluate_partials(t, y, yp).take(terms.col))
+        return np.bincount(terms.row, products, self.assembly.entry_rows.size)
 
     def probe(self, kernel: Kernel, extra: Mapping[sp.Symbol, float] | None = None) -> Probe:
         places, changing, sources, needs_all = _wiring(self.assembly, kernel)
@@ -93,8 +95,8 @@ class PythonEquations(Equations):
 
     def _scatter(self, partials: np.ndarray) -> np.ndarray:
         if self._terms is None:
-            return self.assembly.scatter @ partials
-        return np.bincount(self._terms.row, self._terms.data * partials.take(self._terms.col))
+            return self.assembly.sparsity.scatter @ partials
+        return np.bincount(self._terms.row, self._terms.data * partials.take(self._terms.col), self.assembly.entry_rows.size)
 
     def _evaluate_partials(self, t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
         self.load(t, y, yp)
@@ -131,8 +133,8 @@ def _shortcuts(assembly: Assembly) -> tuple[np.ndarray | None, _Terms | None]:
     """On a small system the cost is in the calls, so keep the forms that need the fewest."""
     if assembly.size > SMALL:
         return None, None
-    terms = assembly.scatter.tocoo()
-    variables = assembly.entry_columns[terms.row] + assembly.size * assembly.partial_is_rate[terms.col]
+    terms = assembly.sparsity.scatter.tocoo()
+    variables = assembly.entry_columns[terms.row] + assembly.size * assembly.sparsity.partial_is_rate[terms.col]
     listed = _Terms(terms.row.astype(np.intp), terms.col.astype(np.intp), terms.data, variables.astype(np.intp))
     return assembly.functions.toarray(), listed if terms.nnz < FEW_TERMS else None
 

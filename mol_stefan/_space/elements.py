@@ -15,6 +15,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
+from mol_stefan._errors import ProblemError
+
 from .polynomials import composite_gauss, gauss
 from .schemes import Part, Scheme, Term
 
@@ -93,8 +95,8 @@ class GaussElements(Scheme):
     @functools.cached_property
     def from_inner_nodes(self) -> sparse.csr_array:
         nodes = self.element.nodes
-        matrix = np.eye(nodes.size)
-        matrix[[0, -1]] = np.pad(_lagrange(nodes[1:-1], nodes[[0, -1]]), ((0, 0), (1, 1)))
+        matrix = np.diag(1.0 * (self.element.weights > 0))
+        matrix[[0, -1], 1:-1] = _lagrange(nodes[1:-1], nodes[[0, -1]])
         return self._by_element(matrix)
 
     @functools.cached_property
@@ -105,8 +107,10 @@ class GaussElements(Scheme):
         term = Term.SOURCE if self.conserves else Term.EQUATION
         parts = [Part(term, inner, self._added_to(inner_nodes), leaders[:, 1:-1].ravel())]
         if self.conserves:
-            slopes = sparse.kron(sparse.eye_array(self.count), self.element.first[1:-1] * self.count, format="csr")
-            parts.append(Part(Term.FLUX, points.ravel(), self._added_to(inner_nodes) @ slopes, leaders.ravel()))
+            slopes = np.tile(self.element.first[1:-1].ravel() * self.count, self.count)
+            columns = points.repeat(self.degree - 1, axis=0).ravel()
+            divergence = self._added_to(inner_nodes.repeat(self.degree + 1), columns, slopes)
+            parts.append(Part(Term.FLUX, points.ravel(), divergence, leaders.ravel()))
         if self.count > 1:
             sides, joints = np.column_stack([points[:-1, -1], points[1:, 0]]).ravel(), self.joints.repeat(2)
             parts.append(Part(Term.JOINT, sides, self._added_to(joints), joints))
@@ -119,11 +123,18 @@ class GaussElements(Scheme):
 
     @property
     def room(self) -> np.ndarray:
-        return np.tile(np.pad(np.ones(max(self.degree - 3, 0)), 2)[: self.degree + 1], self.count)
+        return np.tile(1.0 * (abs(2 * np.arange(self.degree + 1) - self.degree) <= self.degree - 4), self.count)
 
     @property
     def inward(self) -> np.ndarray:
         return np.tile(np.concatenate([[1.0], np.zeros(self.degree - 1), [-1.0]]), self.count)
+
+    def far_nodes(self, infinite: tuple[bool, bool]) -> np.ndarray:
+        if not all(infinite):
+            return super().far_nodes(infinite)
+        if self.count == 1:
+            raise ProblemError("the whole line takes at least 2 elements in conservation form, one for each far value")
+        return self.n * (2 * np.arange(self.count) >= self.count).repeat(self.degree + 1)
 
     def inner_node(self, near: int) -> int:
         return near if near % self.degree else near - 1
@@ -167,6 +178,11 @@ class GaussElements(Scheme):
         starts = (self.degree + 1) * np.arange(self._points.size + 1)
         return sparse.csr_array((np.tile(matrix.ravel(), self.count), columns, starts), (self._points.size, self.n + 1))
 
-    def _added_to(self, nodes: np.ndarray) -> sparse.csr_array:
-        """The matrix that adds each of some numbers to the equation of its node."""
-        return sparse.csr_array((np.ones(nodes.size), (nodes - 1, np.arange(nodes.size))), (self.n - 1, nodes.size))
+    def _added_to(
+        self, nodes: np.ndarray, columns: np.ndarray | None = None, weights: np.ndarray | None = None
+    ) -> sparse.csr_array:
+        """The matrix that adds numbers to the equations of ascending `nodes`: by default each number once, in turn."""
+        if columns is None:
+            columns, weights = np.arange(nodes.size), np.ones(nodes.size)
+        starts = nodes.searchsorted(np.arange(1, self.n + 1))
+        return sparse.csr_array((weights, columns, starts), (self.n - 1, columns[-1] + 1))

@@ -111,6 +111,10 @@ class Scheme(ABC):
         """1 or -1 at a point that lies at the left or the right end of an element, else 0."""
         return np.zeros(self.n + 1)
 
+    def far_nodes(self, infinite: tuple[bool, bool]) -> np.ndarray:
+        """For each point, the node at the infinite end from whose value a conserved total is counted."""
+        return np.full(self.points.size, self.n if infinite[1] else 0)
+
     def inner_node(self, near: int) -> int:
         """Return a node that is no joint, at or beside an inner one."""
         return near

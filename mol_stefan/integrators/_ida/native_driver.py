@@ -1,4 +1,4 @@
-"""IDA's C interface with the accelerator: Python sees the steps in batches, and only the Jacobians that are sparse."""
+"""IDA's C interface with the accelerator: Python sees the steps in batches, and few of the Jacobians."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mol_stefan._dae.band import band_of
+from mol_stefan._dae.linear_solver import BETWEEN_TRIALS
 from mol_stefan._dae.native_equations import NativeEquations, NativeProbe
 from mol_stefan._dae.substitution import address_of_dgetrf
 from mol_stefan._run.events import LOOK_AHEAD
@@ -64,9 +66,11 @@ class NativeIda(DirectIda):
             (jacobian, self._substitute, self._right_side),
             (events.probe.program, events.probe.work, events.table, LOOK_AHEAD),
         )
-        if self._own_solver and self._own_solver.is_full and (dgetrf := address_of_dgetrf()):
+        program, solver = equations.programs.jacobian, self._own_solver
+        if solver and (band := band_of(equations.assembly)):
+            self._stepper.use_band(program, equations.work, band, solver.trial, BETWEEN_TRIALS)
+        elif solver and solver.is_full and (dgetrf := address_of_dgetrf()):
             cells = equations.assembly.entry_cells.astype(np.int32)
-            program = equations.programs.jacobian
             self._stepper.use_full_matrix(program, equations.work, cells, dgetrf)
         cleanup.callback(delattr, self, "_stepper")  # It refers back to this, in a cycle that no collector sees.
         return Callbacks(*self._stepper.addresses())

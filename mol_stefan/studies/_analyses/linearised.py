@@ -89,7 +89,7 @@ def sparsity(target: Target, *, until: Any = None, grid: Grids | None = None) ->
     with np.errstate(all="ignore"):
         discretization = prepare(benchmark.problem, own_grids(benchmark), StartTime(START_FRACTION, math.inf))
     assembly, names = discretization.assembly, SemiDiscrete(discretization).names
-    has_rate = abs(assembly.scatter) @ assembly.partial_is_rate > 0
+    has_rate = abs(assembly.sparsity.scatter) @ assembly.sparsity.partial_is_rate > 0
     entries = zip(assembly.entry_rows.tolist(), assembly.entry_columns.tolist(), has_rate.tolist(), strict=True)
     table = new_table("sparsity", benchmark, plots.sparsity, unknowns=assembly.size)
     del table.about["until"]
