@@ -7,10 +7,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import sympy as sp
 
-from mol_stefan._space.grids import Upwind
-
 from .errors import Faded
-from .evaluate import Evaluator
+from .segments import RunEvaluator
 
 VISIBLY_ROUGH = 1e-4  # Of a field's range.
 # A profile is rougher than the estimate allows if it passes this many times the estimate, and this many times the
@@ -19,8 +17,8 @@ OVER_ESTIMATE, OVER_END = 3, 30
 FADED_VALUE = 1e-4  # A value under this part of its size at an unknown's peak has faded with that unknown.
 
 
-def before_start(evaluator: Evaluator, times: np.ndarray) -> str | None:
-    t0, origin = evaluator.history.t0, evaluator.problem.t0
+def before_start(evaluator: RunEvaluator, times: np.ndarray) -> str | None:
+    t0, origin = evaluator.start, evaluator.problem.t0
     if not np.count_nonzero(times[times < t0]):
         return None
     return (
@@ -29,12 +27,15 @@ def before_start(evaluator: Evaluator, times: np.ndarray) -> str | None:
     )
 
 
-def in_thin_layer(evaluator: Evaluator, written: sp.Expr, times: np.ndarray, estimate: float) -> str | None:
+def in_thin_layer(evaluator: RunEvaluator, written: sp.Expr, times: np.ndarray, estimate: float) -> str | None:
     """The estimate leaves out the first instants after a jump, so look at the times asked for."""
     region = evaluator.formula(written).region
-    if region is None or isinstance(evaluator.grids[region], Upwind) or not (times := times[times > 0]).size:
+    if region is None or evaluator.first.schemes[region].smears_jumps or not (times := times[times > 0]).size:
         return None
-    missed = evaluator.roughness(region, np.append(times, evaluator.history.spans[-1, 1]))
+    times = np.append(times, evaluator.end)
+    missed = np.empty(times.size)
+    for segment, rows in evaluator.split(times):
+        missed[rows] = segment.roughness(region, times[rows])
     if not missed.max() > max(VISIBLY_ROUGH, OVER_ESTIMATE * estimate, OVER_END * missed[-1]):
         return None
     return (

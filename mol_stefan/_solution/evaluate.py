@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -19,13 +20,13 @@ from mol_stefan._problem.jets import POSITION, TIME, Jet
 from mol_stefan._problem.statement import initial_of, values_of
 from mol_stefan._problem.structure import Structure
 from mol_stefan._problem.tabulation import undefined_outside
-from mol_stefan._space.grids import Chebyshev, Grid, scheme_of
+from mol_stefan._space.grids import Grid, scheme_of
 from mol_stefan._space.maps import FAR, NodeMap
 
 from .history import History
-from .quadrature import gauss
 
 SLACK = 1e-5  # A position this far outside a region, relative to its length, is taken to be its end.
+_ORDERS = {Input.FIRST_DERIVATIVE: 1, Input.SECOND_DERIVATIVE: 2}
 
 
 class Formula(NamedTuple):
@@ -92,20 +93,20 @@ def region_index(problem: Problem, written: sp.Expr) -> int | None:
     return _formula(_frame(structure_of(problem))[0], written).region
 
 
-@functools.lru_cache(maxsize=12)
+@functools.lru_cache(maxsize=64)
 def layout(structure: Structure, grids: tuple[Grid, ...]) -> Mapping[Jet, np.ndarray]:
     """Return which entries of a state belong to each scalar, speed and field."""
     sizes = {Jet(scalar): 1 for scalar in structure.symbols.scalars} | {
         Jet(s, dt=1): 1 for s in structure.couplings.rated
     }
     for region, grid in zip(structure.regions, grids, strict=True):
-        sizes |= {Jet(field.unknown): grid.n + 1 for field in region.fields}
+        sizes |= {Jet(field.unknown): scheme_of(grid).n + 1 for field in region.fields}
     ends = np.cumsum(list(sizes.values()))
     return {jet: np.arange(end - size, end) for (jet, size), end in zip(sizes.items(), ends, strict=True)}
 
 
 class Evaluator:
-    """Expressions of a problem's unknowns, at arrays of positions and of times since the problem's `t0`."""
+    """Expressions of the unknowns on one mesh, at arrays of positions and of times since the problem's `t0`."""
 
     def __init__(
         self,
@@ -120,13 +121,19 @@ class Evaluator:
         self._frame, self._constants_kernel, self._spans = _frame(structure)
         self._fixed = {structure.symbols.parameters[symbol]: value for symbol, value in values_of(problem).items()}
         self._fixed |= {self._frame.references[unknown]: value for unknown, value in references.items()}
-        self._columns = layout(structure, grids)
-        self._schemes = [scheme_of(grid) for grid in grids]
+        self.columns = layout(structure, grids)
+        self.schemes = [scheme_of(grid) for grid in grids]
 
     @functools.cached_property
     def _constants(self) -> dict[sp.Symbol, float]:
         """Few expressions need them, and a sensitivity makes an evaluator for each of its steps."""
         return dict(zip(self._frame.increments.constants, self._constants_kernel.at(self._fixed), strict=True))
+
+    def as_integrated(self) -> Evaluator:
+        """Return an evaluator of the states as the integrator left them, where those are known."""
+        plain = copy.copy(self)
+        plain.history = self.history.as_integrated()
+        return plain
 
     def formula(self, written: sp.Expr) -> Formula:
         return _formula(self._frame, written)
@@ -166,9 +173,14 @@ class Evaluator:
 
     def at_nodes(self, written: sp.Expr, region: int, t: float) -> np.ndarray:
         """Return an expression at a region's nodes, those at infinity included."""
-        formula, eta = self.formula(written), self._schemes[region].nodes
+        formula, eta = self.formula(written), self.schemes[region].nodes
         values = {**self._values(formula, np.array([t])), **self._inside(formula.kernel, region, t, eta)}
         return formula.kernel({**values, POSITION: self.positions(region, t, eta)[0]}, eta.size)[0]
+
+    def finite_nodes(self, region: int, t: float) -> np.ndarray:
+        """Return the positions of a region's nodes, but for those at infinity."""
+        left, right = self.maps[region].infinite
+        return self.positions(region, t, self.schemes[region].nodes[int(left) : -int(right) or None])[0]
 
     def positions(self, region: int, t: float, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return x, and dx / d eta, at points of a region's grid coordinate."""
@@ -180,9 +192,9 @@ class Evaluator:
         """Return the part of a region's fields that its grid misses at each time, relative to their range."""
         moments, parts = np.append(times, self.history.spans[0, 1]), []
         for field in self._structure.regions[region].fields:
-            values = self.history.at(moments, self._columns[Jet(field.unknown)], rates=False)[0]
+            values = self.history.at(moments, self.columns[Jet(field.unknown)], rates=False)[0]
             spread = np.ptp(values) + 1e-7 * abs(self.references[field.unknown])
-            parts.append(self._schemes[region].roughness(values[:-1]) / (spread + 1e-300))
+            parts.append(self.schemes[region].roughness(values[:-1]) / (spread + 1e-300))
         return np.max(parts, axis=0)
 
     def span(self, region: int, times: np.ndarray) -> np.ndarray:
@@ -214,8 +226,8 @@ class Evaluator:
             slot = self._frame.slots.get(symbol)
             if slot and slot.kind in (Input.SHIFT, Input.SPEED):
                 jet = Jet(slot.owner, dt=int(slot.kind == Input.SPEED))
-                is_rate = jet not in self._columns
-                columns = self._columns[jet._replace(dt=0) if is_rate else jet]
+                is_rate = jet not in self.columns
+                columns = self.columns[jet._replace(dt=0) if is_rate else jet]
                 values[symbol] = self.history.at(times, columns, is_rate)[is_rate][:, 0]
             elif slot and slot.side is not None:
                 values[symbol] = self._at_end(slot, slot.side, times)
@@ -229,21 +241,21 @@ class Evaluator:
             moments = np.maximum(times, self.history.t0) if node_map.moves else np.zeros(1)
             values = [node_map.geometry(eta, t)[GEOMETRY.index(slot.kind)][0] for t in moments.tolist()]
             return np.broadcast_to(values, times.shape)
-        columns = self._columns[Jet(slot.owner)]
+        columns = self.columns[Jet(slot.owner)]
         if slot.kind in (Input.VALUE, Input.RATE):
             return self.history.at(times, columns[[-side]], slot.kind == Input.RATE)[slot.kind == Input.RATE][:, 0]
-        stencil = self._schemes[self._structure.symbols.home[slot.owner]].derivatives[
+        stencil = self.schemes[self._structure.symbols.home[slot.owner]].derivatives[
             slot.kind == Input.SECOND_DERIVATIVE
         ][[-side]]
         nodal = self.history.at(times, columns[stencil.indices], rates=False)[0]
         return (nodal - nodal[:, :1]) @ stencil.data
 
     def _field(self, field: sp.Expr, t: float, rate: bool) -> np.ndarray:
-        return self.history.at(np.array([t]), self._columns[Jet(field)], rate)[rate][0]
+        return self.history.at(np.array([t]), self.columns[Jet(field)], rate)[rate][0]
 
     def _inside(self, kernel: Kernel, region: int, t: float, eta: np.ndarray) -> dict[sp.Symbol, np.ndarray]:
         """The inputs of `kernel` that vary across a region, at the points `eta`."""
-        values, geometry, grid = {}, None, self.grids[region]
+        values, geometry = {}, None
         for symbol in kernel.inputs:
             slot = self._frame.slots.get(symbol)
             if slot and slot.side is None and slot.kind in GEOMETRY:
@@ -252,11 +264,7 @@ class Evaluator:
                 values[symbol] = geometry[GEOMETRY.index(slot.kind)]
             elif slot and slot.side is None and slot.kind in NODAL:
                 nodal = self._field(slot.owner, t, slot.kind == Input.RATE)
-                if slot.kind in (Input.FIRST_DERIVATIVE, Input.SECOND_DERIVATIVE):
-                    nodal = self._schemes[region].derivatives[slot.kind == Input.SECOND_DERIVATIVE] @ (
-                        nodal - nodal[grid.n // 2]
-                    )
-                values[symbol] = scheme_of(grid).interpolate(nodal, eta)
+                values[symbol] = self.schemes[region].interpolate(nodal, eta, _ORDERS.get(slot.kind, 0))
         return values
 
     def _support(self, region: int, t: float) -> tuple[float, float]:
@@ -264,14 +272,12 @@ class Evaluator:
 
         The map gives that noise an unbounded weight, so integrals leave it out.
         """
-        grid, differs = self.grids[region], np.zeros((2, self.grids[region].n + 1), bool)
+        scheme, differs = self.schemes[region], np.zeros((2, self.schemes[region].n + 1), bool)
         for field in self._structure.regions[region].fields:
             values = self._field(field.unknown, t, rate=False)
-            differs |= np.abs(values - values[[0, -1], None]) > 30 * scheme_of(grid).roughness(values) + 1e-9 * np.ptp(
-                values
-            )
-        first, last = int(differs[0].argmax()) - 1, grid.n + 1 - int(differs[1, ::-1].argmax())
-        return float(scheme_of(grid).nodes[max(first, 0)]), float(scheme_of(grid).nodes[min(last, grid.n)])
+            differs |= np.abs(values - values[[0, -1], None]) > 30 * scheme.roughness(values) + 1e-9 * np.ptp(values)
+        first, last = int(differs[0].argmax()) - 1, scheme.n + 1 - int(differs[1, ::-1].argmax())
+        return float(scheme.nodes[max(first, 0)]), float(scheme.nodes[min(last, scheme.n)])
 
     def _integral(self, integral: sp.Integral, times: np.ndarray) -> np.ndarray:
         """Integrate over part or all of a region, by Gauss's rule in the grid's coordinate."""
@@ -285,12 +291,9 @@ class Evaluator:
             raise ProblemError(f"{integral} must be a definite integral over the coordinate; for time, use integral()")
         named = [k for k in own if all(self._structure.symbols.side_of(k, limit) is not None for limit in limits)]
         region = (named or own)[0]
-        grid, node_map = self.grids[region], self.maps[region]
-        scheme, is_spectral = scheme_of(grid), isinstance(grid, Chebyshev)
-        cells = np.array([0.0, 1.0]) if is_spectral else scheme.nodes  # The interpolant is a polynomial on each.
-        nodes, weights = gauss(1, grid.n + 8 if is_spectral else int(scheme.order) // 2 + 2)
+        scheme, node_map = self.schemes[region], self.maps[region]
         ends = np.array([self.in_time(limit, times) for limit in limits]).T.clip(-FAR * FAR, FAR * FAR)
-        x, lengths = np.empty((2, times.size, (cells.size - 1) * nodes.size))
+        x, lengths = np.empty((2, times.size, scheme.quadrature(0, 1)[0].size))
         for row, (t, start, width) in enumerate(zip(times.tolist(), *self.span(region, times), strict=True)):
             xi, is_in = self._fixed_coordinate(region, t, ends[row], start, width)
             if not is_in.all():
@@ -302,8 +305,7 @@ class Evaluator:
             if any(node_map.infinite) and self.formula(integrand).region is not None:
                 support = np.take(self._support(region, t), ends[row] > 0)
                 low, high = np.where(np.abs(ends[row]) > FAR, support, (low, high))
-            edges = cells.clip(min(low, high), max(low, high))[:, None]
-            spans = np.diff(edges, axis=0)
-            xi, slope, *_ = node_map.geometry((edges[:-1] + spans * nodes).ravel(), max(t, self.history.t0))
-            x[row], lengths[row] = start + width * xi, width / slope * np.sign(high - low) * (spans * weights).ravel()
+            eta, weights = scheme.quadrature(min(low, high), max(low, high))
+            xi, slope, *_ = node_map.geometry(eta, max(t, self.history.t0))
+            x[row], lengths[row] = start + width * xi, width / slope * np.sign(high - low) * weights
         return np.where(lengths == 0, 0, self.in_space(integrand, times, x, math.nan) * lengths).sum(axis=1)

@@ -161,7 +161,7 @@ class LiveHistory(History):
     """
 
     def __init__(self, discretization: Discretization, trajectory: Trajectory, relax: bool = True) -> None:
-        self.t0, self._discretization, self._trajectory = discretization.start.t, discretization, trajectory
+        self.t0, self._discretization, self._trajectory = trajectory.starts[0], discretization, trajectory
         self.clock = discretization.problem.t0
         self._states, self._ends = trajectory.states, trajectory.joined.nonzero()[0]
         self.spans = self._states.t.take((self._ends - 1, self._ends)).T
@@ -192,7 +192,7 @@ class LiveHistory(History):
             left, right = self._states.state(end - 1), self._states.state(end)
             t = left[0] + (right[0] - left[0]) * polynomials.lobatto(DEGREE)[k]
             state = left if k == 0 else right if k == DEGREE else (t, *hermite(left, right, t))
-            if len(self._known) * self.origin.size > _MOST_REMEMBERED:
+            if len(self._known) * self._reading.groups.size > _MOST_REMEMBERED:
                 self._known.clear()
             self._known[key] = self._reading.matrix @ self._relaxation(end).relaxed(*state)
         return self._known[key]

@@ -1,20 +1,40 @@
-"""Integrals of an expression over a region, and over the time of a run."""
+"""Integrals of an expression over the time of a run."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
+import sympy as sp
 
+from mol_stefan._errors import ProblemError
 from mol_stefan._space.polynomials import gauss
+
+from .segments import RunEvaluator
 
 Function = Callable[[np.ndarray], np.ndarray]
 
 FEWEST_STEPS = 8  # In a stretch whose steps alone are to give its integral.
 
 
-def over_time(spans: np.ndarray, at_steps: Function, anywhere: Function) -> float:
-    """Integrate from 0 over the steps in `spans`. `at_steps` is the quick one, but holds only at the ends of steps."""
+def over_time(run: RunEvaluator, written: sp.Expr) -> float:
+    """Integrate an expression of time from 0 to the end of a run."""
+    total = 0.0
+    for segment in run:
+        spans = segment.history.spans
+        if np.diff(spans).sum() < (1 - 1e-9) * (spans[-1, 1] - segment.history.t0):
+            raise ProblemError("an integral over time needs every step: solve without t_eval")
+        quick, careful = (functools.partial(each.in_time, written) for each in (segment.as_integrated(), segment))
+        total += _over_segment(spans, quick, careful, run.end)
+    if run.start:  # In this variable the powers of t that a run starts with are smooth.
+        nodes, weights = gauss(1, 12)
+        total += run.in_time(written, run.start * nodes**4) @ (run.start * 4 * nodes**3 * weights)
+    return float(total)
+
+
+def _over_segment(spans: np.ndarray, at_steps: Function, anywhere: Function, duration: float) -> float:
+    """Integrate over the steps in `spans`. `at_steps` is the quick one, but holds only at the ends of steps."""
     early, late = spans.T
     parts = np.full(len(spans), np.nan)
     stretches = np.append(0, np.cumsum(early[1:] != late[:-1]))  # A new one begins at each fresh start.
@@ -22,13 +42,10 @@ def over_time(spans: np.ndarray, at_steps: Function, anywhere: Function) -> floa
     if is_in_long.any():
         parts[is_in_long] = _over_steps(spans[is_in_long], stretches[is_in_long], at_steps)
     # A long step says that the solution is smooth there, but not that the expression is.
-    doubtful = ~np.isfinite(parts) | (late - early > 0.025 * late[-1])
+    doubtful = ~np.isfinite(parts) | (late - early > 0.025 * duration)
     nodes, weights = gauss(1, 6)
     lengths = (late - early)[doubtful]
     times, weights = (early[doubtful, None] + np.outer(lengths, nodes)).ravel(), np.outer(lengths, weights).ravel()
-    if early[0]:  # In this variable the powers of t that a run starts with are smooth.
-        nodes, first = gauss(1, 12)
-        times, weights = np.append(times, early[0] * nodes**4), np.append(weights, early[0] * 4 * nodes**3 * first)
     return float(parts[~doubtful].sum() + (anywhere(times) @ weights if times.size else 0))
 
 

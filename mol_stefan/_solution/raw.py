@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,6 @@ from mol_stefan._run.system import SemiDiscrete
 if TYPE_CHECKING:
     from mol_stefan._run.integration import Integration
 
-    from .evaluate import Evaluator
     from .solution import Solution
 
 
@@ -49,9 +47,3 @@ def raw_of(run: Integration, uncorrected: Solution) -> Raw:
     is_reported = np.isin(t, [t[0], *run.trajectory.steps])
     t0 = uncorrected.problem.t0
     return Raw(t0 + t[is_reported], y[is_reported], yp[is_reported], SemiDiscrete(run.discretization, t0), uncorrected)
-
-
-def without_corrections(evaluator: Evaluator) -> Evaluator:
-    plain = copy.copy(evaluator)
-    plain.history = evaluator.history.as_integrated()
-    return plain

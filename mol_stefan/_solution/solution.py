@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from mol_stefan._errors import ProblemError, ResolutionWarning
 from mol_stefan._problem import Problem
 from mol_stefan._problem.trace import expression as checked
-from mol_stefan._space.grids import Grid, scheme_of
+from mol_stefan._space.grids import Grid
 from mol_stefan._support.files import PathLike, check_writable
 from mol_stefan._support.warning import warn
 
@@ -27,9 +27,9 @@ from .archive import container, restoring, saving, trees
 from .archive.tangents import with_tangents
 from .arguments import checked_numbers, checked_times
 from .errors import Errors, Faded
-from .evaluate import Evaluator
 from .quadrature import over_time
-from .raw import Raw, raw_of, without_corrections
+from .raw import Raw, raw_of
+from .segments import RunEvaluator
 from .sensitivity import access
 from .sensitivity.evaluate import at_end, at_times
 from .sensitivity.tangent import Tangent
@@ -68,8 +68,8 @@ class Solution:
     error_estimate: float
     settings: Mapping[str, Any]
     _grids: tuple[Grid, ...]
-    _make_evaluator: Callable[[], Evaluator]
-    _run: Integration | None = None
+    _make_evaluator: Callable[[], RunEvaluator]
+    _segments: tuple[Integration, ...] = ()
     _versions: Mapping[str, str] | None = None
     errors: Errors = Errors()
     _faded: tuple[Faded, ...] = ()
@@ -95,18 +95,18 @@ class Solution:
         With ``t_eval`` these are only the steps that were kept, at their own times. A solution that was loaded or
         unpickled has none, and raises `ProblemError`.
         """
-        if self._run is None:
+        if not self._segments:
             raise ProblemError("a loaded or unpickled solution does not hold the integrator's own states: solve again")
-        evaluator = without_corrections(self._evaluator)
-        return raw_of(self._run, replace(self, _make_evaluator=lambda: evaluator))
+        evaluator = self._evaluator.as_integrated()
+        return raw_of(self._segments[0], replace(self, _make_evaluator=lambda: evaluator))
 
     @functools.cached_property
-    def _evaluator(self) -> Evaluator:
+    def _evaluator(self) -> RunEvaluator:
         return self._make_evaluator()
 
     def _elapsed(self, t: ArrayLike) -> np.ndarray:
         """Check times, and count them from the problem's own start. The last keeps the digits that `t` has lost."""
-        times, last = checked_times(t, self.t[-1], self.problem.t0), self._evaluator.history.spans[-1, 1]
+        times, last = checked_times(t, self.t[-1], self.problem.t0), self._evaluator.end
         return np.where(times < self.t[-1], np.minimum(times - self.problem.t0, last), last)
 
     def __call__(
@@ -215,12 +215,10 @@ class Solution:
         region = evaluator.formula(written).region
         if region is None or times.ndim:
             raise ProblemError("a profile needs an expression that holds a field, and a single time")
-        left, right = evaluator.maps[region].infinite
+        segment = evaluator.at(float(times))
         with np.errstate(all="ignore"):
-            x = evaluator.positions(
-                region, float(times), scheme_of(self._grids[region]).nodes[int(left) : -int(right) or None]
-            )[0]
-            return x, evaluator.in_space(written, times.ravel(), x, math.nan)[0]
+            x = segment.finite_nodes(region, float(times))
+            return x, segment.in_space(written, times.ravel(), x, math.nan)[0]
 
     def state(self, t: float | None = None) -> dict[sp.Expr, Any]:
         """Return the unknowns at one time, as ``initial`` takes them, so that another problem can go on from there.
@@ -236,7 +234,7 @@ class Solution:
         if elapsed.ndim:
             raise ProblemError("a state is taken at a single time")
         with np.errstate(all="ignore"):
-            return state_at(self._evaluator, float(elapsed))
+            return state_at(self._evaluator.at(float(elapsed)), float(elapsed))
 
     def integral(self, expression: sp.Expr) -> float:
         """Integrate an expression over time, from the problem's ``t0`` to the end of the run.
@@ -244,15 +242,8 @@ class Solution:
         Args:
             expression: A function of time alone, such as ``at(T.diff(x), 0)``.
         """
-        history = self._evaluator.history
-        early, late = history.spans.T
-        if (late - early).sum() < (1 - 1e-9) * (late[-1] - history.t0):
-            raise ProblemError("an integral over time needs every step: solve without t_eval")
-        written, careful = checked(expression, "the expression"), self._evaluator
-        quick = copy.copy(careful)
-        quick.history = history.as_integrated()
         with np.errstate(all="ignore"):
-            return over_time(history.spans, *(functools.partial(each.in_time, written) for each in (quick, careful)))
+            return over_time(self._evaluator, checked(expression, "the expression"))
 
     def plot_fronts(self, expressions: Any = None, *, ax: Any = None) -> Figure:
         """Draw the moving ends against time.

@@ -17,12 +17,15 @@ from mol_stefan._space.maps import NodeMap
 
 from .evaluate import Evaluator
 
+HIGHEST_ORDER = 2  # Of the derivatives that a scheme interpolates. Higher ones start again from the nodes.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile:
     """A field as a function of position: the very interpolant that its grid held. Beyond its region it is constant.
 
-    The region's coordinate xi is ``(x - start) / width``, and `node_map` is taken at the time `elapsed`.
+    The region's coordinate xi is ``(x - start) / width``, and `node_map` is taken at the time `elapsed`. With
+    an `order`, it is that derivative of the interpolant, which may jump where two elements meet.
     """
 
     values: np.ndarray
@@ -31,6 +34,7 @@ class Profile:
     elapsed: float
     start: float
     width: float
+    order: int = 0
 
     def __repr__(self) -> str:
         return f"<Profile on {self.values.size} nodes>"
@@ -39,14 +43,22 @@ class Profile:
         left, right = self.node_map.infinite
         xi = np.nan_to_num((np.ravel(x) - self.start) / self.width) if self.width else np.zeros(np.size(x))
         xi = xi.clip(-np.inf if left else 0, np.inf if right else 0 if left else 1)
-        middle = self.values[self.grid.n // 2]  # Taken out, so that a uniform field stays exactly so.
-        changes = scheme_of(self.grid).interpolate(self.values - middle, self.node_map.eta(xi, self.elapsed))
-        return (middle + changes).reshape(np.shape(x))[()]
+        return self._at(self.node_map.eta(xi, self.elapsed)).reshape(np.shape(x))[()]
 
     def derivative(self) -> Profile:
+        if self.order < HIGHEST_ORDER:
+            return replace(self, order=self.order + 1)
+        return replace(self, values=self._at(scheme_of(self.grid).nodes), order=1)
+
+    def _at(self, eta: np.ndarray) -> np.ndarray:
         scheme = scheme_of(self.grid)
-        slope = self.node_map.geometry(scheme.nodes, self.elapsed)[1] / self.width
-        return replace(self, values=slope * (scheme.derivatives[0] @ (self.values - self.values[self.grid.n // 2])))
+        middle = self.values[scheme.n // 2]  # Taken out, so that a uniform field stays exactly so.
+        if not self.order:
+            return middle + scheme.interpolate(self.values - middle, eta)
+        first, (_, slope, bend, *_) = scheme.interpolate(self.values, eta, 1), self.node_map.geometry(eta, self.elapsed)
+        if self.order == 1:
+            return slope * first / self.width
+        return (slope**2 * scheme.interpolate(self.values, eta, 2) + bend * first) / self.width**2
 
 
 def state_at(evaluator: Evaluator, elapsed: float) -> dict[sp.Expr, Any]:

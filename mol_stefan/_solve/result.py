@@ -13,8 +13,7 @@ from mol_stefan._errors import ProblemError, Reason, SolveError
 from mol_stefan._run.trajectory import SAME_TIME
 from mol_stefan._solution import Solution, Status
 from mol_stefan._solution.errors import Errors
-from mol_stefan._solution.evaluate import Evaluator
-from mol_stefan._solution.history import LiveHistory
+from mol_stefan._solution.segments import evaluator_of
 from mol_stefan._solution.sensitivity.tangent import Tangent
 
 from .attempt import Attempt
@@ -44,13 +43,7 @@ def solution_of(attempt: Attempt, errors: Errors, tangents: Mapping[sp.Symbol, T
     if request.outputs is not None:
         run.trajectory.keep_only(request.outputs)
     causes = [*request.relations, *(request.problem.regions[index] for index in run.events.regions)]
-    references = {unknown: attempt.reference(unknown) for unknown in discretization.assembly.traced}
     work = {"runs" if name == "runs" else f"total_{name}": count for name, count in request.work.items()}
-
-    def evaluator() -> Evaluator:
-        history = LiveHistory(discretization, run.trajectory)
-        return Evaluator(discretization.problem, discretization.grids, run.equations.maps, references, history)
-
     return Solution(
         problem=request.problem,
         t=times,
@@ -61,8 +54,8 @@ def solution_of(attempt: Attempt, errors: Errors, tangents: Mapping[sp.Symbol, T
         settings=request.settings | {"rtol": attempt.settings.rtol},
         errors=errors,
         _grids=discretization.grids,
-        _make_evaluator=evaluator,
-        _run=run,
+        _make_evaluator=lambda: evaluator_of([run]),
+        _segments=(run,),
         _faded=faded,
         _tangents=tangents,
     )

@@ -40,7 +40,7 @@ PROBLEMS = {"particle": lambda: Particle().problem, "half-line": half_line, "wav
 def midway(problem, grid):
     """A system and a state well after its start, where no unknown is tiny."""
     with warnings.catch_warnings(action="ignore", category=ms.ResolutionWarning):
-        run = ms.solve(problem, 0.2, grid=grid, rtol=1e-4)._run
+        run = ms.solve(problem, 0.2, grid=grid, rtol=1e-4)._segments[-1]
     return run.system, *run.trajectory.last
 
 

@@ -63,7 +63,7 @@ def test_forcing_that_switches_is_followed(name):
 def test_sparse_jacobians_serve_as_dense_ones_do(name):
     benchmark = studies.benchmark("manufactured")
     solution = ms.solve(benchmark.problem, 0.1, grid=ms.FiniteDifference(160), integrator=need(name), rtol=1e-6)
-    assert not solution._run.is_dense
+    assert not solution._segments[-1].is_dense
     assert benchmark.error(solution) < (1e-4 if name in ADAPTIVE else 5e-2)
 
 

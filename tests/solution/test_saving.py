@@ -196,7 +196,7 @@ def condition(tree):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda header, _: header.update(version=3), "newer format version 3"),
+        (lambda header, _: header.update(version=4), "newer format version 4"),
         (lambda header, _: header.update(format="other"), "not a solution"),
         (lambda header, _: header.pop("grids"), "damaged: it lacks 'grids'"),
         (lambda header, _: header["grids"][0].update(n=10**9), "damaged"),

@@ -267,7 +267,7 @@ def test_only_chosen_times_are_kept(grid):
     assert result.t.tolist() == [*times, 1]
     assert result(s) == approx(2 * LAM * np.sqrt(result.t), rel=1e-5)
     assert result(u, t=0.25, x=0.1) == approx(1 - erf(0.1) / erf(LAM), rel=1e-5)
-    assert len(result._run.trajectory.states.t) < result.stats["steps"] / 10
+    assert len(result._segments[-1].trajectory.states.t) < result.stats["steps"] / 10
     with pytest.raises(ms.ProblemError, match="t_eval"):
         result(s, t=0.1)
 
@@ -279,7 +279,7 @@ def test_new_parameter_values_need_no_new_kernels():
         ms.solve(problem, 1),
         ms.solve(one_phase(beta=beta, parameters={beta: 5}), 1, parameters={"beta": 2}),
     )
-    assert second._run.equations.assembly is first._run.equations.assembly
+    assert second._segments[-1].equations.assembly is first._segments[-1].equations.assembly
     assert second(s * beta, t=1) == approx(4 * one_phase_lambda(2), rel=1e-6)
     assert problem.parameters == {beta: 1}
 

@@ -12,7 +12,7 @@ import numpy as np
 from mol_stefan._errors import ProblemError
 from mol_stefan._support.files import PathLike, whole_file
 
-FORMAT, VERSION = "mol-stefan solution", 2
+FORMAT, VERSION = "mol-stefan solution", 3
 LARGEST = 2e9  # Bytes, once unpacked.
 _LARGEST_HEADER = 4e7
 
@@ -32,6 +32,11 @@ class Archive(NamedTuple):
         if found.dtype.kind != "f" or found.ndim != len(shape) or found.shape != wanted:
             raise ValueError(f"the array {name} has the wrong shape or type")
         return found.astype(float, copy=False)
+
+    def part(self, prefix: str, header: dict[str, Any]) -> Archive:
+        """Return the arrays whose names have a prefix, without it, under another header."""
+        own = {name.removeprefix(prefix): values for name, values in self.arrays.items() if name.startswith(prefix)}
+        return Archive(header, own)
 
 
 def write(archive: Archive, path: PathLike) -> None:

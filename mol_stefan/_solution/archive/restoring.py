@@ -11,11 +11,13 @@ from mol_stefan._problem import Problem, Region, structure_of, tabulated
 from mol_stefan._solution.errors import Errors, Faded
 from mol_stefan._solution.evaluate import Evaluator, Formula, layout
 from mol_stefan._solution.history import DEGREE, StoredHistory
+from mol_stefan._solution.segments import RunEvaluator
 from mol_stefan._solution.status import Status
 from mol_stefan._space.grids import Grid
 
 from .container import Archive
-from .placement import grids_and_maps
+from .placement import grids_and_maps, grids_in
+from .saving import segment_prefix
 from .tangents import tangents_in
 from .trees import Reader
 
@@ -32,15 +34,13 @@ def restored(archive: Archive, built: Reader) -> dict[str, Any]:
     header = archive.header
     read_tables(archive, built)
     problem, cause = _problem(header["problem"], built), header["stopped_by"]
-    grids, maps = grids_and_maps(header, problem)
     numbers = {built(tree): number for number, tree in enumerate([*header["unknowns"], *header.get("added", ())])}
-    references = {unknown: float(archive.array(f"reference_{number}")) for unknown, number in numbers.items()}
-    history, times = _history(archive, problem, grids, numbers), archive.array("t", None)
+    lacks_data = any(value.has(*built.missing) for value in problem.initial.values())
+    run, times = _run(archive, problem, numbers, lacks_data), archive.array("t", None)
     if not (np.diff(times) >= 0).all() or not problem.t0 <= times[0] <= times[-1] <= np.nextafter(
-        problem.t0 + history.spans[-1, 1] * (1 + 1e-9), np.inf
+        problem.t0 + run.end * (1 + 1e-9), np.inf
     ):
         raise ValueError("its times are not those of its steps")
-    lacks_data = any(value.has(*built.missing) for value in problem.initial.values())
     until = [built(goal) if isinstance(goal, list) else float(goal) for goal in header["settings"]["until"]]
     return {
         "problem": problem,
@@ -52,11 +52,9 @@ def restored(archive: Archive, built: Reader) -> dict[str, Any]:
         "errors": _errors(archive),
         "_faded": tuple(_faded(entry, list(numbers)) for entry in header.get("faded", ())),
         "settings": {**header["settings"], "until": until},
-        "_grids": grids,
-        "_make_evaluator": lambda: (_WithoutInitialData if lacks_data else Evaluator)(
-            problem, grids, maps, references, history
-        ),
-        "_run": None,
+        "_grids": grids_in(header, problem),
+        "_make_evaluator": lambda: run,
+        "_segments": (),
         "_tangents": tangents_in(archive, problem),
         "_versions": dict(header["versions"]),
     }
@@ -98,20 +96,40 @@ def _problem(entry: dict[str, Any], built: Reader) -> Problem:
     )
 
 
-def _history(archive: Archive, problem: Problem, grids: tuple[Grid, ...], numbers: dict[sp.Expr, int]) -> StoredHistory:
-    """Lay the arrays out as this version's evaluator wants them."""
-    spans = archive.array("steps", None, 2)
+def _run(archive: Archive, problem: Problem, numbers: dict[sp.Expr, int], lacks_data: bool) -> RunEvaluator:
+    """Before version 3 a run had one segment, whose grids and maps are in the header itself."""
+    placements = [grids_and_maps(entry, problem) for entry in archive.header.get("segments", [archive.header])]
+    references = {unknown: float(archive.array(f"reference_{number}")) for unknown, number in numbers.items()}
+    histories = [
+        _history(archive, segment_prefix(number), problem, grids, numbers)
+        for number, (grids, _) in enumerate(placements)
+    ]
+    if not histories or f"{segment_prefix(len(histories))}steps" in archive.arrays:
+        raise ValueError("its segments are not those that its header lists")
+    bounds = np.array([(history.t0, history.spans[-1, 1]) for history in histories])
+    if not (np.diff(bounds.ravel()) >= 0).all():
+        raise ValueError("its segments are out of order")
+    kind = _WithoutInitialData if lacks_data else Evaluator
+    return RunEvaluator(bounds, lambda number: kind(problem, *placements[number], references, histories[number]))
+
+
+def _history(
+    archive: Archive, prefix: str, problem: Problem, grids: tuple[Grid, ...], numbers: dict[sp.Expr, int]
+) -> StoredHistory:
+    """Lay the arrays of a segment out as this version's evaluator wants them."""
+    spans = archive.array(f"{prefix}steps", None, 2)
     if not ((np.diff(spans.ravel()) >= 0).all() and np.isfinite(spans).all()):
         raise ValueError("its steps are out of order")
-    points, origin, powers = [], [], []
+    points, origin, powers = [], [np.empty(0)], [np.empty(0)]
     for jet, columns in layout(structure_of(problem), grids).items():
-        number, size = numbers[jet.unknown], columns.size
-        points.append(archive.array(f"{'rate' if jet.dt else 'change'}_{number}", len(spans), DEGREE + 1, size))
-        origin.append(np.zeros(1) if jet.dt else archive.array(f"origin_{number}", size))
-        powers.append(np.full(size, archive.array(f"power_{number}") - jet.dt))
+        number, size, name = numbers[jet.unknown], columns.size, "rate" if jet.dt else "change"
+        points.append(archive.array(f"{prefix}{name}_{number}", len(spans), DEGREE + 1, size))
+        if not prefix:  # Only the first segment has times before its start.
+            origin.append(np.zeros(1) if jet.dt else archive.array(f"origin_{number}", size))
+            powers.append(np.full(size, archive.array(f"power_{number}") - jet.dt))
     return StoredHistory(
         problem.t0,
-        float(archive.array("t0")),
+        float(archive.array(f"{prefix}t0")),
         spans,
         np.concatenate(origin),
         np.concatenate(powers),

@@ -16,12 +16,13 @@ from mol_stefan._errors import ProblemError
 from mol_stefan._problem import Problem, Region, structure_of
 from mol_stefan._problem.jets import Jet
 from mol_stefan._solution.errors import Faded
-from mol_stefan._solution.evaluate import Evaluator, layout
+from mol_stefan._solution.evaluate import Evaluator
 from mol_stefan._solution.history import DEGREE
+from mol_stefan._solution.segments import RunEvaluator
 from mol_stefan._space import polynomials
 
 from . import container
-from .placement import placement_entries
+from .placement import grid_entries, placement_entries
 from .trees import Writer
 
 if TYPE_CHECKING:
@@ -40,10 +41,11 @@ def installed_versions() -> dict[str, str]:
     return versions
 
 
-def archived(solution: Solution, evaluator: Evaluator, faded: Sequence[Faded], tree: Writer) -> container.Archive:
+def archived(solution: Solution, run: RunEvaluator, faded: Sequence[Faded], tree: Writer) -> container.Archive:
     problem, cause = solution.problem, solution.stopped_by
     until = [tree(goal) if isinstance(goal, sp.Basic) else goal for goal in solution.settings["until"]]
-    unknowns = [jet.unknown for jet in layout(structure_of(problem), evaluator.grids) if not jet.dt]
+    grids = solution.grid if isinstance(solution.grid, tuple) else (solution.grid,) * len(problem.regions)
+    unknowns = [jet.unknown for jet in run.first.columns if not jet.dt]
     own = [unknown for unknown in unknowns if unknown not in structure_of(problem).symbols.added]
     unknowns = own + (added := [unknown for unknown in unknowns if unknown not in own])
     header: dict[str, Any] = {
@@ -57,7 +59,8 @@ def archived(solution: Solution, evaluator: Evaluator, faded: Sequence[Faded], t
         else tree(cause),
         "stats": {name: int(count) for name, count in solution.stats.items()},
         "problem": _problem(problem, tree),
-        **placement_entries(evaluator.grids, evaluator.maps),
+        "grids": grid_entries(grids),
+        "segments": [placement_entries(segment.grids, segment.maps) for segment in run],
         "faded": [[unknowns.index(each.unknown), each.peak_time, each.spans] for each in faded],
         "unknowns": [*map(tree, own)],
         **({"added": [*map(tree, added)]} if added else {}),
@@ -66,11 +69,9 @@ def archived(solution: Solution, evaluator: Evaluator, faded: Sequence[Faded], t
     arrays = {
         **points,
         "t": solution.t,
-        "t0": evaluator.history.t0,
-        "steps": evaluator.history.spans,
         "error_estimate": solution.error_estimate,
         "errors": [math.nan if error is None else error for error in solution.errors],
-        **_histories(evaluator, unknowns),
+        **_histories(run, unknowns),
     }
     return container.Archive(header | tables, {name: np.asarray(values, float) for name, values in arrays.items()})
 
@@ -100,32 +101,49 @@ def _problem(problem: Problem, tree: Writer) -> dict[str, Any]:
     }
 
 
-def _histories(evaluator: Evaluator, unknowns: list[sp.Expr]) -> dict[str, Any]:
-    history, columns = evaluator.history, layout(structure_of(evaluator.problem), evaluator.grids)
-    shape = (len(history.spans), DEGREE + 1, history.origin.size)
-    if (size := 8 * np.prod(shape, dtype=float)) > 0.95 * container.LARGEST:
+def _histories(run: RunEvaluator, unknowns: list[sp.Expr]) -> dict[str, Any]:
+    size = 8.0 * sum(math.prod(_shape(segment)) for segment in run)
+    if size > 0.95 * container.LARGEST:
         raise ProblemError(
             f"the solution would take {size / 1e9:.1f} GB, and the limit is {container.LARGEST / 1e9:g} GB: solve"
             " with t_eval to keep fewer times"
         )
-    points = np.empty(shape)
-    with np.errstate(all="ignore"):
-        for step, k in np.ndindex(shape[:2]):
-            points[step, k] = history.point(step, k)
-
     arrays: dict[str, Any] = {}
     for number, unknown in enumerate(unknowns):
-        own = columns[Jet(unknown)]
+        own, history = run.first.columns[Jet(unknown)], run.first.history
         parts = {
-            "reference": evaluator.references[unknown],
-            "change": points[..., own[0] : own[-1] + 1],
+            "reference": run.first.references[unknown],
             "origin": history.origin[own],
             "power": history.powers[own[0]],
         }
-        if (speed := Jet(unknown, dt=1)) in columns:
-            parts["rate"] = points[..., columns[speed]]
-        elif unknown in structure_of(evaluator.problem).symbols.scalars:
-            rises = polynomials.differentiation(DEGREE) @ (parts["change"] - parts["change"][:, :1])
-            parts["rate"] = rises / np.diff(history.spans)[..., None]
         arrays |= {f"{part}_{number}": values for part, values in parts.items()}
+    for number, segment in enumerate(run):
+        arrays |= {segment_prefix(number) + name: values for name, values in _steps(segment, unknowns).items()}
+    return arrays
+
+
+def segment_prefix(number: int) -> str:
+    """The first segment has none, as earlier versions of the format hold just that one."""
+    return f"segment_{number}_" if number else ""
+
+
+def _shape(segment: Evaluator) -> tuple[int, int, int]:
+    return len(segment.history.spans), DEGREE + 1, sum(map(len, segment.columns.values()))
+
+
+def _steps(segment: Evaluator, unknowns: list[sp.Expr]) -> dict[str, Any]:
+    history, columns, points = segment.history, segment.columns, np.empty(_shape(segment))
+    with np.errstate(all="ignore"):
+        for step, k in np.ndindex(points.shape[:2]):
+            points[step, k] = history.point(step, k)
+
+    arrays: dict[str, Any] = {"t0": history.t0, "steps": history.spans}
+    for number, unknown in enumerate(unknowns):
+        own = columns[Jet(unknown)]
+        arrays[f"change_{number}"] = change = points[..., own[0] : own[-1] + 1]
+        if (speed := Jet(unknown, dt=1)) in columns:
+            arrays[f"rate_{number}"] = points[..., columns[speed]]
+        elif unknown in structure_of(segment.problem).symbols.scalars:
+            rises = polynomials.differentiation(DEGREE) @ (change - change[:, :1])
+            arrays[f"rate_{number}"] = rises / np.diff(history.spans)[..., None]
     return arrays

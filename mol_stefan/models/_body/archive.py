@@ -59,6 +59,5 @@ def restored(archive: Archive, reader: Callable[[], Reader]) -> tuple[Setup, lis
 
 
 def _stage(archive: Archive, number: int, header: dict[str, Any], reader: Reader) -> Stage:
-    prefix = f"stage_{number}_"
-    arrays = {name.removeprefix(prefix): values for name, values in archive.arrays.items() if name.startswith(prefix)}
-    return Stage(Solution(**restoring.restored(Archive(header, arrays), reader)), bool(header["is_first_liquid"]))
+    solution = Solution(**restoring.restored(archive.part(f"stage_{number}_", header), reader))
+    return Stage(solution, bool(header["is_first_liquid"]))
