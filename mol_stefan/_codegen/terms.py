@@ -6,7 +6,8 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from mol_stefan._problem.closure import Closure, Field
-from mol_stefan._problem.flux import Balance, balance_of, jumps_in_flux
+from mol_stefan._problem.flux import Balance
+from mol_stefan._problem.interfaces import balance_across, levels_of
 from mol_stefan._problem.jets import POSITION, TIME, SymbolTable
 from mol_stefan._space.schemes import Term
 
@@ -24,7 +25,7 @@ def term_of(frame: Frame, region: int, field: Field, term: Term) -> sp.Expr:
     if term is Term.JOINT:
         return _joint(frame, region, field)
     if term in (Term.FLUX, Term.SOURCE):
-        balance = balance_of(frame.symbols, field)
+        balance = balance_across(frame.symbols, field)
         conserved = (_flux if term is Term.FLUX else _source)(frame, region, balance)
         return conserved * _balance_factor(frame, region, field, balance)
     row = _fixed_means(frame, region, field.equation)
@@ -99,10 +100,10 @@ def _joint(frame: Frame, region: int, field: Field) -> sp.Expr:
 def _continuous(frame: Frame, closure: Closure, field: Field) -> sp.Expr:
     """The flux; or the slope where that comes to the same, as it still does its job where a diffusivity vanishes."""
     symbols = frame.symbols
-    flux = balance_of(symbols, field).flux
+    flux = balance_across(symbols, field).flux
     kinked = [symbols.symbol(each.unknown, dx=1) for each in closure.fields if each.order < 2]
     has_slope = any(jet.dx and jet.side is None for jet in symbols.within(flux))
-    is_needed = has_slope and (jumps_in_flux(symbols, field) or flux.has(*kinked))
+    is_needed = has_slope and (levels_of(symbols, field) or flux.has(*kinked))
     return flux if is_needed else symbols.symbol(field.unknown, dx=1)
 
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from mol_stefan._errors import ProblemError
 
-from .closure import counted, names
+from .closure import Closure, counted, names
+from .interfaces import as_steps, has_flux_for_its_jumps, is_fixed
 from .jets import POSITION, TIME, SymbolTable, namesake
 from .tabulation import tables_in
-from .trace import Spacing
+from .trace import At, Spacing
 
 if TYPE_CHECKING:
     from .statement import Region
@@ -80,12 +81,15 @@ def highest_at_end(condition: sp.Eq) -> int:
     return 2 if condition.has(Spacing) else 1
 
 
-def _residual(symbols: SymbolTable, written: sp.Eq, highest: int) -> sp.Expr:
-    residual = symbols.translate(written.lhs - written.rhs)
+def _residual(symbols: SymbolTable, written: sp.Eq, highest: int, has_interfaces: bool = False) -> sp.Expr:
+    """With `has_interfaces`, an impulse at a fixed position may be that of a flux, and is kept."""
+    difference = written.lhs - written.rhs
+    residual = _with_impulses(symbols, difference) if has_interfaces else symbols.translate(difference)
     orders(symbols, residual, written, highest)
     if residual.has(sp.nan, sp.zoo, sp.I):
         raise ProblemError(f"{_shown(written)} is not real and finite: check it, and the parameters that are zero")
-    if residual.has(sp.DiracDelta):
+    impulses = residual.atoms(sp.DiracDelta)
+    if impulses and not (has_interfaces and all(_is_interface(symbols, i) and len(i.args) == 1 for i in impulses)):
         raise ProblemError(f"{_shown(written)} holds a point source: end a region there, and write the jump condition")
     for table in (each for each in tables_in(residual) if each.interpolant.has_impulses(each.order)):
         raise ProblemError(
@@ -97,40 +101,87 @@ def _residual(symbols: SymbolTable, written: sp.Eq, highest: int) -> sp.Expr:
     return residual
 
 
+def _is_interface(symbols: SymbolTable, switch: sp.Basic) -> bool:
+    return switch.has(POSITION) and is_fixed(symbols, switch)
+
+
+def _is_slope(symbols: SymbolTable, derivative: sp.Derivative) -> bool:
+    return [symbols.translate(variable) for variable in derivative.variables] == [POSITION]
+
+
+def _with_impulses(symbols: SymbolTable, written: sp.Expr) -> sp.Expr:
+    """Translate, so that the derivative of a `Piecewise` that jumps at a fixed position has its impulse."""
+    names, slopes = {}, {}
+    for derivative in (each for each in written.atoms(sp.Derivative) if _is_slope(symbols, each)):
+        inner = symbols.translate(derivative.expr)
+        if inner.has(sp.Piecewise) and _jumps(symbols, inner, {POSITION}, lambda r: not _is_interface(symbols, r)):
+            names[derivative] = name = sp.Dummy()
+            slopes[name] = symbols.differentiate(as_steps(symbols, inner), POSITION)
+    # Within at(), the coordinate and the fields are those of an end.
+    names |= {trace: trace for trace in written.atoms(At)} if names else {}
+    return symbols.translate(written.xreplace(names) if names else written, frozenset(slopes)).xreplace(slopes)
+
+
 def equation(symbols: SymbolTable, region: int, written: sp.Eq) -> sp.Expr:
-    residual = _residual(symbols, written, highest=2)
+    """Translate an equation. If its region stands still, jumps at fixed positions are left for `interfaces`."""
+    is_still = is_fixed(symbols, *symbols.ends[region])
+    residual = _residual(symbols, written, highest=2, has_interfaces=is_still)
     for jet in symbols.within(residual):
         if symbols.home.get(jet.unknown, region) != region:
             raise ProblemError(f"{_shown(written)} holds {jet.unknown}, which belongs to another region")
-    no_lost_jumps(symbols, written, residual)
+    no_lost_jumps(symbols, written, residual, has_interfaces=is_still)
     return residual
 
 
-def no_lost_jumps(symbols: SymbolTable, written: sp.Eq, residual: sp.Expr) -> None:
-    """Refuse an equation that differentiates a jump, which SymPy does as if it were not there."""
+def interfaces(symbols: SymbolTable, closure: Closure, written: Sequence[sp.Eq]) -> None:
+    """Refuse the jumps at fixed positions in a region, unless the continuity of each field's flux settles them."""
+    if not all(has_flux_for_its_jumps(symbols, field) for field in closure.fields):
+        for each in written:
+            no_lost_jumps(symbols, each, _residual(symbols, each, highest=2))
+
+
+def no_lost_jumps(symbols: SymbolTable, written: sp.Eq, residual: sp.Expr, has_interfaces: bool = False) -> None:
+    """Refuse an equation that differentiates a jump, which SymPy does as if it were not there.
+
+    With `has_interfaces`, a flux may jump at a fixed position.
+    """
+
+    def is_allowed(relation: sp.Basic) -> bool:
+        return has_interfaces and _is_interface(symbols, relation)
+
     for derivative in written.atoms(sp.Derivative):
         if derivative.has(sp.Piecewise) and _jumps(
-            symbols, symbols.translate(derivative.expr), {symbols.translate(v) for v in derivative.variables}
+            symbols,
+            symbols.translate(derivative.expr),
+            {symbols.translate(v) for v in derivative.variables},
+            is_allowed if _is_slope(symbols, derivative) else None,
         ):
             raise ProblemError(
                 f"{_shown(written)} differentiates a jump, such as that of the enthalpy: end a region there, and put"
                 " what the jump stands for, such as the latent heat, into the condition on that front"
             )
     for jet in symbols.within(residual):
-        if jet.dx >= 2 and _jumps(symbols, residual.diff(symbols.symbol(*jet)), {POSITION}):
+        if jet.dx >= 2 and _jumps(symbols, residual.diff(symbols.symbol(*jet)), {POSITION}, is_allowed):
             raise ProblemError(
                 f"in {_shown(written)} the coefficient of the second derivative jumps, and SymPy has dropped the jump"
                 " from the flux: end a region there, with conditions on the value and the flux, or smooth the jump"
             )
 
 
-def _jumps(symbols: SymbolTable, coefficient: sp.Expr, coordinates: set[sp.Symbol]) -> bool:
+def _jumps(
+    symbols: SymbolTable,
+    coefficient: sp.Expr,
+    coordinates: set[sp.Symbol],
+    is_ignored: Callable[[sp.Basic], bool] | None = None,
+) -> bool:
     """Whether a piecewise expression is discontinuous in one of the coordinates, or in a field."""
     if not coefficient.has(sp.Piecewise, sp.Heaviside):
         return False
     varying = coordinates | {symbols.symbol(*jet) for jet in symbols.within(coefficient) if jet.unknown in symbols.home}
     folded = sp.piecewise_fold(coefficient.replace(sp.Heaviside, lambda *a: sp.Heaviside(*a).rewrite(sp.Piecewise)))
     for relation in folded.atoms(sp.core.relational.Relational):
+        if is_ignored and is_ignored(relation):
+            continue
         switch = relation.lhs - relation.rhs
         for symbol in switch.free_symbols & varying:
             slope = switch.diff(symbol)

@@ -4,25 +4,31 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
 
 from mol_stefan._errors import ProblemError
 
+from .calculus import without_impulses
 from .jets import POSITION, SIDES, TIME, SymbolTable
 from .matching import assign
 
 
 @dataclass(frozen=True)
 class Field:
-    """A field, with the translated equation that governs it and its highest derivative in space."""
+    """A field, with the translated equation that governs it and its highest derivative in space.
+
+    The equation holds between the jumps of its coefficients. `with_impulses` has their derivatives too, if it was
+    written with any.
+    """
 
     unknown: sp.Expr
     equation: sp.Expr
     order: int
     evolves: bool
+    with_impulses: sp.Expr | None = None
 
     @property
     def is_wave(self) -> bool:
@@ -88,6 +94,7 @@ def close(
     fields = _pair(symbols, label, unknowns, equations)
     if any(field.is_wave for field in fields) or (any(infinite) and _rates_are_coupled(symbols, fields)):
         fields = _solved_for_rates(symbols, label, fields)
+    fields = [_between_jumps(field) if field.equation.has(sp.DiracDelta) else field for field in fields]
     far = {side: _far_end(symbols, fields, conditions[side], side) for side in (0, 1) if infinite[side]}
     steady = [field for field in fields if not field.evolves and field.order == 1]
     mentioned = [{jet.unknown for jet in symbols.within(*conditions[side]) if jet.side == side} for side in (0, 1)]
@@ -135,6 +142,10 @@ def _pair(symbols: SymbolTable, label: str, unknowns: Sequence[sp.Expr], equatio
             )
         fields.append(field)
     return fields
+
+
+def _between_jumps(field: Field) -> Field:
+    return replace(field, equation=without_impulses(field.equation), with_impulses=field.equation)
 
 
 def _rates_are_coupled(symbols: SymbolTable, fields: Sequence[Field]) -> bool:

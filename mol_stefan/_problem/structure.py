@@ -13,6 +13,7 @@ from . import checks
 from .closure import Closure, close
 from .content import Content, eliminate, symbol_table
 from .index import Couplings, couple
+from .interfaces import is_fixed, levels_of
 from .jets import POSITION, TIME, SymbolTable
 from .tangent import Redundant, redundant_conditions
 
@@ -66,6 +67,16 @@ class Structure:
         ]
         return any(is_rough(equation, POSITION, *fields) for equation in equations)
 
+    @functools.cached_property
+    def flux_jumps(self) -> tuple[tuple[sp.Expr, ...], ...]:
+        """For each region, the functions of position at whose zeros a coefficient of a flux jumps."""
+        symbols, by_region = self.symbols, []
+        for region, ends in zip(self.regions, symbols.ends, strict=True):
+            may_jump = self.is_rough_in_space and is_fixed(symbols, *ends)
+            levels = [level for field in region.fields for level in levels_of(symbols, field)] if may_jump else []
+            by_region.append(tuple(dict.fromkeys(level for level in levels if is_fixed(symbols, level))))
+        return tuple(by_region)
+
     def unreduced(self) -> Structure:
         """Take the speed of each implicit front out of the condition that it has served to mark."""
         marks = {self.symbols.symbol(front, dt=1): sp.S.Zero for front in self.content.implicit_fronts}
@@ -117,6 +128,7 @@ def analyse(content: Content, zeros: frozenset[sp.Symbol]) -> Structure:
         unknowns = [field for field in region.fields if field not in symbols.defined]
         closed_by = functools.partial(close, symbols, index, checks.label_of(region), unknowns, equations)
         closure = closed_by(conditions)
+        checks.interfaces(symbols, closure, written)
         if dropped := redundant_conditions(symbols, index, closure, conditions, laws):
             residuals = [each.residual for each in dropped]
             closure = closed_by([[each for each in end if each not in residuals] for end in conditions])

@@ -22,6 +22,7 @@ from .schemes import Part, Scheme, Term
 
 # A break belongs to two elements. Each has its own point there, moved this far inside so that it can be told apart.
 INSIDE = 2e-15
+SPARE_POINTS = 24  # Beyond the degree, in the quadrature of initial data. They are less smooth than the solution.
 
 
 class Element(NamedTuple):
@@ -49,6 +50,11 @@ def _barycentric(nodes: np.ndarray) -> np.ndarray:
 def _lagrange(nodes: np.ndarray, at: np.ndarray) -> np.ndarray:
     terms = _barycentric(nodes) / (at[..., None] - nodes + 1e-200)  # At a node, that node's term is all.
     return terms / terms.sum(axis=-1, keepdims=True)
+
+
+def _part(amount: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """A quotient that is zero where there is nothing to share."""
+    return np.divide(amount, whole, out=np.zeros(np.shape(amount)), where=whole != 0)
 
 
 @functools.cache
@@ -119,7 +125,9 @@ class GaussElements(Scheme):
     @property
     def cells(self) -> np.ndarray:
         nodes, weights = self.element.nodes, self.element.weights
-        return np.tile(np.minimum(weights, 2 * np.minimum(nodes, 1 - nodes)), self.count) / self.count
+        cells = np.minimum(weights, 2 * np.minimum(nodes, 1 - nodes))  # None reaches beyond its element.
+        cells[[0, -1]] = nodes[1]
+        return np.tile(cells, self.count) / self.count
 
     @property
     def room(self) -> np.ndarray:
@@ -157,19 +165,41 @@ class GaussElements(Scheme):
         return composite_gauss(np.linspace(0, 1, self.count + 1).clip(low, high), self.degree - 1)
 
     def with_totals(
-        self, values: np.ndarray, profile: Callable[[np.ndarray], np.ndarray], cuts: np.ndarray
+        self,
+        values: np.ndarray,
+        profile: Callable[[np.ndarray], np.ndarray],
+        cuts: np.ndarray,
+        infinite: tuple[bool, bool],
     ) -> np.ndarray:
-        """Shift each element's inner `values`, so that it holds what the data do.
+        """Each element's values stay within the range of its data, so a concentration stays positive."""
+        breaks, inner = np.linspace(0, 1, self.count + 1), self._members[:, 1:-1]
+        eta, weights = composite_gauss(np.union1d(breaks, cuts), self.degree + SPARE_POINTS)
+        (data, volumes), starts = profile(eta), eta.searchsorted(breaks[:-1])
+        volumes = volumes * weights
+        held = profile(self.nodes[inner.ravel()])[1].reshape(inner.shape) * self.element.weights[1:-1] / self.count
+        if any(infinite):
+            bases = values[self.far_nodes(infinite)[:: self.degree + 1]]
+        else:
+            bases = np.full(self.count, data @ volumes / volumes.sum())
+        data, own = data - bases.repeat(np.diff(starts, append=eta.size)), values[inner] - bases[:, None]
+        low = np.minimum(np.minimum.reduceat(data, starts), own.min(axis=1))
+        high = np.maximum(np.maximum.reduceat(data, starts), own.max(axis=1))
 
-        `profile` gives the data and the volume for each unit of eta, as two rows. It is smooth between the `cuts`.
-        """
-        edges = np.union1d(np.linspace(0, 1, self.count + 1), cuts)
-        eta, weights = composite_gauss(edges, 2 * self.degree + 8)
-        wanted = np.bincount((eta * self.count).astype(int).clip(0, self.count - 1), weights * profile(eta).prod(0))
-        inner = self._members[:, 1:-1]
-        volumes = profile(self.nodes[inner.ravel()])[1].reshape(inner.shape) * self.element.weights[1:-1] / self.count
+        # The nodes may not add up to an element's volume, as for finite volumes in a sphere. Uniform data must stay
+        # uniform all the same, so each element answers only for what departs from a level. All share the rest.
+        levels = np.clip(0, low, high)
+        levels[[0, -1]] *= np.logical_not(infinite) if self.count > 1 else not any(infinite)
+        wanted = np.add.reduceat(data * volumes, starts)
+        lacking = wanted - levels * np.add.reduceat(volumes, starts) - ((own - levels[:, None]) * held).sum(axis=1)
+        room = np.where(lacking[:, None] > 0, high[:, None], low[:, None]) - own
+        own += room * _part(lacking, (room * held).sum(axis=1)).clip(0, 1)[:, None]
+        rest = wanted.sum() - (own * held).sum()
+        room = ((high.max() if rest > 0 else low.min()) - own) * _part(np.abs(own), np.abs(own).max())
+        room = room if abs((room * held).sum()) >= abs(rest) else np.abs(own)
+        own += room * _part(rest, (room * held).sum()).clip(-1, 1)
+
         result = values.copy()
-        result[inner] += ((wanted - (volumes * values[inner]).sum(axis=1)) / volumes.sum(axis=1))[:, None]
+        result[inner] = own + bases[:, None]
         return result
 
     def _by_element(self, matrix: np.ndarray) -> sparse.csr_array:

@@ -96,7 +96,7 @@ class Scheme(ABC):
 
     @property
     def cells(self) -> np.ndarray:
-        """The length over which a jump in a source is averaged, at each point."""
+        """The length over which a jump in a source is averaged, at each point. At an end, the distance to the next."""
         return np.gradient(self.nodes)
 
     @property
@@ -145,9 +145,17 @@ class Scheme(ABC):
         return None
 
     def with_totals(
-        self, values: np.ndarray, profile: Callable[[np.ndarray], np.ndarray], cuts: np.ndarray
+        self,
+        values: np.ndarray,
+        profile: Callable[[np.ndarray], np.ndarray],
+        cuts: np.ndarray,
+        infinite: tuple[bool, bool],
     ) -> np.ndarray:
-        """Return nodal values near these, whose total is that of the data. Only a scheme that `conserves` does so."""
+        """Return nodal values near these, whose total is that of the data. Only a scheme that `conserves` does so.
+
+        `profile` gives the data and the volume for each unit of eta, as two rows. It is smooth between the `cuts`.
+        Toward an `infinite` end, the total is counted from the value there.
+        """
         return values
 
 

@@ -17,6 +17,7 @@ from mol_stefan._space.grids import Grid, breaks_of, scheme_of
 from mol_stefan._space.maps import NodeMap
 
 from .origin import Origin
+from .totals import with_exact_totals
 
 _FINE = polynomials.lobatto(2**14)  # Where initial data are looked at for what the nodes miss.
 # In an infinite region, half of the nodes lie within this many diffusion lengths, sqrt(D t), or this many times the
@@ -129,7 +130,7 @@ class Placement:
         return ((xi * self._width < reach) & (left > 0)) | (((1 - xi) * self._width < reach) & (right > 0))
 
     def _sample(self, eta: np.ndarray, t: float) -> np.ndarray:
-        origin, grid = self._origin, self._grid
+        origin, scheme = self._origin, scheme_of(self._grid)
         initial, symbols = origin.initial, origin.model.symbols
 
         def sample(eta: np.ndarray) -> np.ndarray:
@@ -144,18 +145,19 @@ class Placement:
         for row, (field, formula) in enumerate(zip(self._region.fields, formulas, strict=True)):
             # Nodes that start from a point sweep across the data, and smooth over what they have missed of it.
             self.has_rough_data |= is_rough(formula, POSITION) or (self.map.is_singular and formula.has(POSITION))
-            if field.order < 2 or not scheme_of(grid).is_dense or not formula.has(POSITION):
+            if field.order < 2 or scheme.conserves or not formula.has(POSITION):
                 continue
             # Point values place a step only to within a cell, and can miss a narrow peak altogether. A projection
             # keeps the modes that outlive the start.
             fine = _cell_means(sample, row) if is_rough(formula, POSITION) else sample(_FINE)[row]
-            missed = np.ptp(fine) > MISSED_RANGE * np.ptp(values[row]) or scheme_of(grid).roughness(
-                values[row]
-            ) > MISSED_ROUGHNESS * np.ptp(fine)
+            is_ragged = scheme.roughness(values[row]) > MISSED_ROUGHNESS * np.ptp(fine)
+            missed = np.ptp(fine) > MISSED_RANGE * np.ptp(values[row]) or is_ragged
             if np.isfinite(fine).all() and (missed or is_rough(formula, POSITION)):
-                values[row] = fine[0] + polynomials.truncate(fine - fine[0], grid.n)
+                if (projected := scheme.projected(fine)) is None:
+                    continue
+                values[row] = projected
             self.has_rough_data |= bool(missed)
-        return values
+        return with_exact_totals(origin, self._index, scheme, self.map, t, (self._from, self._width), values)
 
     def _check_direction(self, product: np.ndarray) -> None:
         if len(self._region.fields) == 1 and all(value > 0 for value in product[0].tolist()):

@@ -23,6 +23,7 @@ from mol_stefan._space.maps import NodeMap
 from . import waves
 from .first_state import LARGEST_BITE, SEED, Starter, StartTime
 from .integrals import check_balances, check_integrals_converge
+from .jumps import check_jumps_on_breaks
 from .lag import first_lag, leaping_ends
 from .origin import Origin
 from .placement import Placement
@@ -82,6 +83,7 @@ def prepare(
     origin = origin or origin_of(problem)
     check_integrals_converge(origin)
     places = _placements(origin, grids, maps)
+    check_jumps_on_breaks(origin, grids, places)
     assembly = assembly_of(origin.model, grids, waves.outflows(origin))
     crossing_times = [place.time for place in places if place.time < math.inf]
     diffusion = min(crossing_times, default=math.inf)
