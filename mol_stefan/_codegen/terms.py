@@ -25,8 +25,8 @@ def term_of(frame: Frame, region: int, field: Field, term: Term) -> sp.Expr:
     if term is Term.JOINT:
         return _joint(frame, region, field)
     if term in (Term.FLUX, Term.SOURCE):
-        balance = balance_across(frame.symbols, field)
-        conserved = (_flux if term is Term.FLUX else _source)(frame, region, balance)
+        balance = _balance(frame.symbols, field)
+        conserved = _flux(frame, region, field, balance) if term is Term.FLUX else _source(frame, region, balance)
         return conserved * _balance_factor(frame, region, field, balance)
     row = _fixed_means(frame, region, field.equation)
     if term is Term.DAMPED and field.evolves:
@@ -46,6 +46,13 @@ def wave_matrix(symbols: SymbolTable, region: Closure) -> sp.Matrix:
     """The matrix M in u_t + M u_x = ..., for the wave fields of a region."""
     slopes = [symbols.symbol(field.unknown, dx=1) for field in region.waves]
     return sp.Matrix([field.equation for field in region.waves]).jacobian(slopes)
+
+
+def _balance(symbols: SymbolTable, field: Field) -> Balance:
+    """A field with no derivative of its own is only a name for an expression, so its equation conserves nothing."""
+    if field.evolves or field.order:
+        return balance_across(symbols, field)
+    return Balance(sp.S.One, sp.S.Zero, sp.S.Zero, field.equation)
 
 
 def _spacing(frame: Frame, region: int) -> sp.Expr:
@@ -111,34 +118,61 @@ def _continuous(frame: Frame, closure: Closure, field: Field) -> sp.Expr:
 #
 #     d(volume density)/dt + d(area (flux - V density))/d eta + volume rest = 0,   with volume = area dx/d eta.
 #
-# The density that the nodes sweep up counts from a uniform state, which then stays uniform on any grid.
+# The density that the nodes sweep up counts from a uniform state, which then stays uniform on any grid. In an infinite
+# region that state is the far field, and the flux counts from it too: the far field's own may grow without bound, so it
+# is differentiated exactly and joins the source.
 
 
-def _flux(frame: Frame, region: int, balance: Balance) -> sp.Expr:
-    swept = frame.node_velocity(region) * _swept(frame, region, balance.density)
-    return frame.fix(balance.area, region) * (_fixed_one_sided(frame, region, balance.flux) - swept)
+def _flux(frame: Frame, region: int, field: Field, balance: Balance) -> sp.Expr:
+    # Term by term, the area cancels that of a radial flow, which would be 0 / 0 where a bubble starts from nothing.
+    through = _fixed_one_sided(frame, region, _times_area(balance))
+    swept = frame.fix(balance.area, region) * frame.node_velocity(region) * _swept(frame, region, balance.density)
+    if not any(frame.structure.regions[region].infinite):
+        return through - swept
+    # Only a steady field can draw on infinity, as one does that falls as 1 / r around a sphere.
+    at_infinity = 0 if field.evolves else through - _without_slopes(frame, region, through)
+    inside = through - _uniform(frame, region, through) - swept
+    return sp.Piecewise((inside, frame.symbol(Input.FINITE, region) > 0), (at_infinity, True))
 
 
 def _source(frame: Frame, region: int, balance: Balance) -> sp.Expr:
     symbols, density, velocity = frame.symbols, balance.density, frame.node_velocity(region)
-    a, b = symbols.ends[region]
-    widening = 0 if any(frame.structure.regions[region].infinite) else frame.fix(symbols.differentiate(b - a, TIME))
+    (a, b), is_infinite = symbols.ends[region], any(frame.structure.regions[region].infinite)
+    widening = 0 if is_infinite else frame.fix(symbols.differentiate(b - a, TIME))
     swelling = widening / frame.widths[region] + frame.symbol(Input.STRAIN, region)
     swelling += velocity * frame.fix(balance.area.diff(POSITION) / balance.area, region)
     own_slope = density.diff(POSITION)  # That of the uniform state, which is not swept up.
     slope = frame.fix(symbols.differentiate(density, POSITION) - own_slope, region) + _swept(frame, region, own_slope)
     rate = frame.fix(symbols.differentiate(density, TIME), region) + velocity * slope
     total = rate + swelling * _swept(frame, region, density) + _fixed_means(frame, region, balance.rest)
-    return frame.fix(balance.area, region) * _spacing(frame, region) * total
+    far = _uniform(frame, region, frame.fix(_times_area(balance).diff(POSITION), region)) if is_infinite else 0
+    return _spacing(frame, region) * (frame.fix(balance.area, region) * total + far)
+
+
+def _times_area(balance: Balance) -> sp.Expr:
+    return sp.Add(*(balance.area * term for term in sp.Add.make_args(balance.flux)))
 
 
 def _swept(frame: Frame, region: int, density: sp.Expr) -> sp.Expr:
-    """The density less that of the fields' references, or in an infinite region of their far values."""
-    closure, fixed = frame.structure.regions[region], frame.fix(density, region)
-    values = {field.unknown: frame.symbol(Input.VALUE, field.unknown) for field in closure.fields}
-    excess = {value: frame.symbol(Input.EXCESS, u) if any(closure.infinite) else value for u, value in values.items()}
-    difference = fixed - fixed.xreplace({value: value - part for value, part in excess.items()})
-    return sp.expand(difference) if fixed.is_polynomial(*values.values()) else difference
+    """The density less that of the uniform state."""
+    fixed = frame.fix(density, region)
+    difference = fixed - _uniform(frame, region, fixed)
+    values = [frame.symbol(Input.VALUE, field.unknown) for field in frame.structure.regions[region].fields]
+    return sp.expand(difference) if fixed.is_polynomial(*values) else difference
+
+
+def _uniform(frame: Frame, region: int, fixed: sp.Expr) -> sp.Expr:
+    """A front-fixed expression with the fields at their references, or in an infinite region at their far values."""
+    closure, levels = frame.structure.regions[region], {}
+    for field in closure.fields:
+        value = frame.symbol(Input.VALUE, field.unknown)
+        levels[value] = value - frame.symbol(Input.EXCESS, field.unknown) if any(closure.infinite) else sp.S.Zero
+    return _without_slopes(frame, region, fixed).xreplace(levels)
+
+
+def _without_slopes(frame: Frame, region: int, fixed: sp.Expr) -> sp.Expr:
+    fields = frame.structure.regions[region].fields
+    return fixed.xreplace({frame.symbol(Input.FIRST_DERIVATIVE, field.unknown): sp.S.Zero for field in fields})
 
 
 def _balance_factor(frame: Frame, region: int, field: Field, balance: Balance) -> sp.Expr:

@@ -115,7 +115,9 @@ def _blank_store(assembly: Assembly, maps: tuple[NodeMap | None, ...]) -> np.nda
     for index, (scheme, node_map) in enumerate(zip(assembly.schemes, maps, strict=True)):
         if node_map:
             _mover(store, assembly, index, node_map)(0.0)
-        for kind, values in zip(LAYOUT, (scheme.cells, scheme.room, scheme.inward), strict=True):
+        is_finite = np.ones(scheme.points.size)
+        is_finite[[0, -1]] = np.logical_not(assembly.model.structure.regions[index].infinite)
+        for kind, values in zip(LAYOUT, (scheme.cells, scheme.room, scheme.inward, is_finite), strict=True):
             store[assembly.ranges[Slot(kind, index)]] = values
     return store
 

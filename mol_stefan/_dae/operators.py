@@ -73,19 +73,14 @@ def _operators(region: Closure, scheme: Scheme, field: Field) -> dict[Input, Ent
     """The matrices from a field's values at the nodes, or from their rates, to its inputs at the points."""
     value, (first, second) = Entries.picking(scheme.point_nodes), map(Entries.of, scheme.derivatives)
     operators = {Input.VALUE: value, Input.FIRST_DERIVATIVE: first, Input.SECOND_DERIVATIVE: second, Input.RATE: value}
-    ends = np.array([0, scheme.points.size - 1])
     if field.order == 2:
         # Where a condition takes the place of the equation, y' holds no rate, so that comes from the other nodes.
         has_own_rate = np.zeros(scheme.points.size, bool)
-        has_own_rate[ends] = [field not in end.bound for end in region.ends]
+        has_own_rate[[0, -1]] = [field not in end.bound for end in region.ends]
         inferred = Entries.of(scheme.from_inner_nodes)
         operators[Input.RATE] = Entries.added(value.where(has_own_rate), inferred.where(~has_own_rate[inferred.rows]))
     if (damping := scheme.damping()) is not None:
         operators[Input.DAMPING] = Entries.of(damping)
     if scheme.conserves and any(region.infinite):
         operators[Input.EXCESS] = Entries.added(value, Entries.picking(scheme.far_nodes(region.infinite), -1.0))
-        if field.evolves:  # Nothing diffuses through infinity, though the area there would magnify a slope.
-            is_finite = np.ones(scheme.points.size, bool)
-            is_finite[ends] = np.logical_not(region.infinite)
-            operators[Input.FIRST_DERIVATIVE] = first.where(is_finite[first.rows])
     return operators
