@@ -11,7 +11,8 @@ import sympy as sp
 
 from mol_stefan._problem import Problem
 
-from .evaluate import Evaluator, Formula
+from .evaluate import Evaluator
+from .formulas import Formula
 from .history import LiveHistory
 
 if TYPE_CHECKING:
@@ -99,4 +100,6 @@ def _live(segments: Sequence[Integration], number: int) -> Evaluator:
     equations, symbols = discretization.equations, discretization.assembly.model.frame.references
     references = {unknown: equations.fixed[symbol] for unknown, symbol in symbols.items()}
     history = LiveHistory(discretization, trajectory)
-    return Evaluator(discretization.problem, discretization.grids, equations.maps, references, history)
+    return Evaluator(
+        discretization.problem, discretization.grids, equations.maps, references, history, segments[number].rtol
+    )

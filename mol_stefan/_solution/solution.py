@@ -27,7 +27,7 @@ from .archive import container, restoring, saving, trees
 from .archive.tangents import with_tangents
 from .arguments import checked_numbers, checked_times
 from .errors import Errors, Faded
-from .quadrature import over_time
+from .integrals.time import over_time
 from .raw import Raw, raw_of
 from .segments import RunEvaluator
 from .sensitivity import access

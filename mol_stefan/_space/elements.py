@@ -142,6 +142,9 @@ class GaussElements(Scheme):
     def roughness(self, values: np.ndarray) -> np.ndarray:
         return np.maximum.reduce(self.element.tails(self.by_element(values)), -1)
 
+    def local_roughness(self, values: np.ndarray) -> np.ndarray:
+        return self.element.tails(self.by_element(values)).repeat(self.degree, -1)
+
     def quadrature(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         return composite_gauss(np.linspace(0, 1, self.count + 1).clip(low, high), self.degree - 1)
 

@@ -132,6 +132,10 @@ class Scheme(ABC):
     def roughness(self, values: np.ndarray) -> np.ndarray:
         """Estimate, along the last axis, the size of what the grid cannot represent."""
 
+    def local_roughness(self, values: np.ndarray) -> np.ndarray:
+        """Replace the last axis, of nodes, by the `roughness` that bears on each interval between two of them."""
+        return np.repeat(self.roughness(values)[..., None], self.n, -1)
+
     @abstractmethod
     def quadrature(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         """Return points and weights for an integral over eta from `low` up to `high`. Their number is fixed."""
@@ -199,6 +203,15 @@ class CentralDifferences(Scheme):
 
     def roughness(self, values: np.ndarray) -> np.ndarray:
         return np.abs(stencils.scaled_differences(self._marks, values, self.order)).max(axis=-1) / (4 * self.order)
+
+    def local_roughness(self, values: np.ndarray) -> np.ndarray:
+        return self._by_interval(stencils.scaled_differences(self._marks, values, self.order)) / (4 * self.order)
+
+    def _by_interval(self, differences: np.ndarray) -> np.ndarray:
+        """Return for each interval the size of the greatest difference whose stencil holds it."""
+        count = self.n + 1 - differences.shape[-1]
+        padded = np.pad(np.abs(differences), [(0, 0)] * (differences.ndim - 1) + [(count - 1, count - 1)], "edge")
+        return functools.reduce(np.maximum, (padded[..., k : k + self.n] for k in range(count)))
 
     def quadrature(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         return polynomials.composite_gauss(self.nodes.clip(low, high), self.order // 2 + 2)

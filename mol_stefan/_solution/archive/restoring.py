@@ -9,7 +9,8 @@ import sympy as sp
 
 from mol_stefan._problem import Problem, Region, structure_of, tabulated
 from mol_stefan._solution.errors import Errors, Faded
-from mol_stefan._solution.evaluate import Evaluator, Formula, layout
+from mol_stefan._solution.evaluate import Evaluator, layout
+from mol_stefan._solution.formulas import Formula
 from mol_stefan._solution.history import DEGREE, StoredHistory
 from mol_stefan._solution.segments import RunEvaluator
 from mol_stefan._solution.status import Status
@@ -109,8 +110,8 @@ def _run(archive: Archive, problem: Problem, numbers: dict[sp.Expr, int], lacks_
     bounds = np.array([(history.t0, history.spans[-1, 1]) for history in histories])
     if not (np.diff(bounds.ravel()) >= 0).all():
         raise ValueError("its segments are out of order")
-    kind = _WithoutInitialData if lacks_data else Evaluator
-    return RunEvaluator(bounds, lambda number: kind(problem, *placements[number], references, histories[number]))
+    kind, rtol = _WithoutInitialData if lacks_data else Evaluator, float(archive.header["settings"]["rtol"])
+    return RunEvaluator(bounds, lambda k: kind(problem, *placements[k], references, histories[k], rtol))
 
 
 def _history(

@@ -12,7 +12,7 @@ import sympy as sp
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem import Region
 from mol_stefan._problem.trace import expression as checked
-from mol_stefan._solution.evaluate import region_index
+from mol_stefan._solution.formulas import region_index
 
 if TYPE_CHECKING:
     from mol_stefan._solution.solution import Solution

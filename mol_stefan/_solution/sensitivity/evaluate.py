@@ -27,6 +27,7 @@ WITHIN_STEP = 1e-3  # Of a step of the run, over which the solution changes by a
 STEP_RATIO, LONGEST_STEP = 30, 0.03  # For the longer steps that are tried where round-off is greater.
 HARMLESS_OFFSET = 100  # It raises the round-off of a slope to 2e-8.
 ROUND_OFF = 20 * sys.float_info.epsilon  # Of an expression's value, with room for a few cancellations.
+MOVED_RTOL = 1e-4  # Moved states meet their conditions at infinity only to first order in the longest step.
 _LANDMARKS = np.array([0, 0.25, 0.75, 1])  # In a grid's coordinate. The inner two are finite in every region.
 
 
@@ -95,9 +96,8 @@ def _evaluator(tangent: Tangent, history: History, step: float, moves_parameter:
     if step and moves_parameter:
         problem = problem.with_parameters({parameter: problem.parameters[parameter] + step})
     references = (tangent.base.references + step * tangent.change.references).tolist()
-    return Evaluator(
-        problem, tangent.grids, tangent.maps, dict(zip(tangent.unknowns, references, strict=True)), history
-    )
+    by_unknown = dict(zip(tangent.unknowns, references, strict=True))
+    return Evaluator(problem, tangent.grids, tangent.maps, by_unknown, history, MOVED_RTOL)
 
 
 def _derivative(

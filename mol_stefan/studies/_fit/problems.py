@@ -13,7 +13,7 @@ import sympy as sp
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem import Problem, at
 from mol_stefan._solution import Solution
-from mol_stefan._solution.evaluate import region_index
+from mol_stefan._solution.formulas import region_index
 from mol_stefan._solution.sensitivity.access import parameter_named
 from mol_stefan._solve import solve
 

@@ -9,9 +9,8 @@ import numpy as np
 import sympy as sp
 
 from mol_stefan._errors import ProblemError
+from mol_stefan._solution.segments import RunEvaluator
 from mol_stefan._space.polynomials import gauss
-
-from .segments import RunEvaluator
 
 Function = Callable[[np.ndarray], np.ndarray]
 
