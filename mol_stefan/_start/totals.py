@@ -16,15 +16,18 @@ from mol_stefan._codegen.model import Model
 from mol_stefan._problem.closure import Field
 from mol_stefan._problem.interfaces import balance_across
 from mol_stefan._problem.jets import POSITION, TIME
-from mol_stefan._space.features import Survey
+from mol_stefan._space.features import Rows, Survey
 from mol_stefan._space.maps import NodeMap
+from mol_stefan._space.polynomials import composite_gauss
 from mol_stefan._space.schemes import Scheme
 
 from .origin import Origin
 
 # Newton's method takes each node from its density back to its value. It starts from the data, which are near.
 MOST_ITERATIONS = 30
-CONVERGED = 1e-14  # Of the greatest density.
+CONVERGED = 1e-14  # Of the greatest density, or of the data's total.
+# A cell is halved if a rule of this many points changes with that. The limits stop the chase of noise in the data.
+TRIAL_POINTS, MOST_HALVINGS, MOST_CUTS = 16, 30, 500
 
 
 def with_exact_totals(
@@ -46,13 +49,15 @@ def with_exact_totals(
         x = frame[0] + frame[1] * xi
         return x, origin.profile(region, x), frame[1] / slope
 
+    def data_of(row: int, eta: np.ndarray) -> np.ndarray:
+        return sample(eta)[1][[row]]
+
     model, result = origin.model, values.copy()
     for row, field in enumerate(model.structure.regions[region].fields):
         formula = origin.initial.get(model.symbols.symbol(field.unknown), sp.S.Zero)
         if not (field.evolves and origin.has_data(field) and formula.has(POSITION)):
             continue
-        survey = Survey(lambda eta, row=row: sample(eta)[1][[row]])  # type: ignore[misc]
-        cuts = survey.breaks(survey.corners())
+        cuts = _cuts(functools.partial(data_of, row))
         # If no value gives a node the density that it should have, the total of the field itself is the next best.
         for kernel in _kernels(model, field):
             found = _matched(functools.partial(_evaluated, kernel, origin, field), scheme, sample, row, cuts, node_map)
@@ -60,6 +65,23 @@ def with_exact_totals(
                 result[row] = found
                 break
     return result
+
+
+def _cuts(data: Rows) -> np.ndarray:
+    """Divide 0 <= eta <= 1 at the jumps and kinks of one function, and then until Gauss's rule is exact on each cell."""
+    survey = Survey(data)
+    cuts = survey.breaks(survey.corners())
+    for _ in range(MOST_HALVINGS):
+        middles = (cuts[1:] + cuts[:-1]) / 2
+        sums = []
+        for edges in (cuts, np.sort(np.append(cuts, middles))):
+            eta, weights = composite_gauss(edges, TRIAL_POINTS)
+            sums.append((weights * data(eta)[0]).reshape(middles.size, -1))
+        is_coarse = np.abs(sums[0].sum(axis=1) - sums[1].sum(axis=1)) > CONVERGED * np.abs(sums[1]).sum()
+        if not is_coarse.any() or cuts.size > MOST_CUTS:
+            break
+        cuts = np.union1d(cuts, middles[is_coarse])
+    return cuts
 
 
 def _matched(
