@@ -48,7 +48,7 @@ def linear_functions(unknowns: Unknowns) -> tuple[sparse.csr_array, dict[Slot, s
     for region, scheme in zip(unknowns.model.structure.regions, unknowns.schemes, strict=True):
         for field in region.fields:
             nodes, anchor = unknowns.nodes[field.unknown], unknowns.anchors[field.unknown]
-            for kind, on_nodes in _operators(region, scheme, field).items():
+            for kind, on_nodes in _operators(unknowns, region, scheme, field).items():
                 on_y = on_nodes._replace(columns=nodes[on_nodes.columns])
                 on_y = on_y.where(on_y.columns != anchor)
                 if kind in (Input.VALUE, Input.RATE):  # The others do not change if a constant is added to the field.
@@ -69,16 +69,19 @@ def linear_functions(unknowns: Unknowns) -> tuple[sparse.csr_array, dict[Slot, s
     return matrix, ranges
 
 
-def _operators(region: Closure, scheme: Scheme, field: Field) -> dict[Input, Entries]:
+def _operators(unknowns: Unknowns, region: Closure, scheme: Scheme, field: Field) -> dict[Input, Entries]:
     """The matrices from a field's values at the nodes, or from their rates, to its inputs at the points."""
     value, (first, second) = Entries.picking(scheme.point_nodes), map(Entries.of, scheme.derivatives)
     operators = {Input.VALUE: value, Input.FIRST_DERIVATIVE: first, Input.SECOND_DERIVATIVE: second, Input.RATE: value}
-    if field.order == 2:
+    if field.evolves:
         # Where a condition takes the place of the equation, y' holds no rate, so that comes from the other nodes.
-        has_own_rate = np.zeros(scheme.points.size, bool)
-        has_own_rate[[0, -1]] = [field not in end.bound for end in region.ends]
+        # Only in the combinations that leave through an end do such rates cancel.
+        is_inferred = unknowns.algebraic[unknowns.nodes[field.unknown][scheme.point_nodes]]
+        for outflow in unknowns.outflows:
+            if field in unknowns.model.structure.regions[outflow.region].waves:
+                is_inferred[-outflow.side] = False
         inferred = Entries.of(scheme.from_inner_nodes)
-        operators[Input.RATE] = Entries.added(value.where(has_own_rate), inferred.where(~has_own_rate[inferred.rows]))
+        operators[Input.RATE] = Entries.added(value.where(~is_inferred), inferred.where(is_inferred[inferred.rows]))
     if (damping := scheme.damping()) is not None:
         operators[Input.DAMPING] = Entries.of(damping)
     if scheme.conserves and any(region.infinite):

@@ -71,7 +71,7 @@ def has_flux_for_its_jumps(symbols: SymbolTable, field: Field) -> bool:
     if field.with_impulses is None and not any(field.equation.diff(each).has(*switches) for each in curvatures):
         return True
     balance = _explaining(symbols, field)
-    if balance is None or field.order < 2 or balance.rest.has(*curvatures):
+    if balance is None or field.order < 2 or balance.rest.has(*curvatures) or _may_hide_a_capacity(field, balance):
         return False
     return any(jet.dx and jet.side is None for jet in symbols.within(balance.flux))
 
@@ -82,18 +82,39 @@ def _explaining(symbols: SymbolTable, field: Field) -> Balance | None:
     factor, balance = factor_and_balance(symbols, field)
     if field.with_impulses is None:
         return balance
-    typed = as_steps(symbols, field.with_impulses) if field.with_impulses.has(sp.sign) else field.with_impulses
-    equation = without_impulses(typed)
+    # A Piecewise in the coefficient of an impulse is one of the steps. Any other has lost its own impulse, if it had one.
+    strengths = [term for term in sp.Add.make_args(field.with_impulses) if term.has(sp.DiracDelta)]
+    switches = {each: as_steps(symbols, each) for term in strengths for each in term.atoms(sp.Piecewise, sp.sign)}
+    switches |= {each: as_steps(symbols, each) for each in field.with_impulses.atoms(sp.sign)}
+    typed = field.with_impulses.xreplace(switches)
+
+    def explains(factor: sp.Expr, balance: Balance) -> bool:
+        return not _impulses(factor.xreplace(switches) * typed - balance.flux.xreplace(switches).diff(POSITION))
+
+    if explains(factor, balance):
+        return balance
     # Between its jumps a step is a constant. Taken as one, it goes into the flux with any term that it multiplies.
-    steps = sorted((each for each in equation.atoms(sp.Heaviside) if is_fixed(symbols, each)), key=sp.default_sort_key)
+    steps = sorted((each for each in typed.atoms(sp.Heaviside) if is_fixed(symbols, each)), key=sp.default_sort_key)
     constants = {step: sp.Symbol(f"step{number}", real=True) for number, step in enumerate(steps)}
-    back = {constant: step for step, constant in constants.items()}
-    options = [factor_and_balance(symbols, replace(field, equation=equation))]
-    for first in dict.fromkeys([options[0][0], sp.S.One]):
-        second, found = factor_and_balance(symbols, replace(field, equation=(first * equation).xreplace(constants)))
-        if not found.area.has(*back):
-            options.append((first * second.xreplace(back), Balance(*(part.xreplace(back) for part in found))))
-    return next((b for factor, b in options if not _impulses(factor * typed - b.flux.diff(POSITION))), None)
+    back, terms = {constant: step for step, constant in constants.items()}, sp.Add.make_args(typed)
+    # The equation may have been divided by a capacity that jumps.
+    divisors = [part for term in terms if term.has(sp.DiracDelta) for part in sp.Mul.make_args(term)]
+    capacities = [1 / part for part in divisors if part.has(*steps) and not part.has(sp.DiracDelta)]
+    for first in dict.fromkeys([sp.S.One, factor.xreplace(switches), *capacities]):
+        equation = without_impulses(sp.Add(*(first * term for term in terms))).xreplace(constants)
+        second, frozen = factor_and_balance(symbols, replace(field, equation=equation))
+        balance = Balance(*(part.xreplace(back) for part in frozen))
+        if not frozen.area.has(*back) and explains(first * second.xreplace(back), balance):
+            return balance
+    return None
+
+
+def _may_hide_a_capacity(field: Field, balance: Balance) -> bool:
+    """SymPy turns a quotient of two `Piecewise` into a product, which no longer shows which was the conductivity."""
+    if not field.evolves or field.with_impulses is not None or balance.density.has(POSITION):
+        return False
+    products = (product.args for product in balance.flux.atoms(sp.Mul))
+    return any(sum(isinstance(f, sp.Piecewise) and f.has(POSITION) for f in factors) > 1 for factors in products)
 
 
 def _impulses(expression: sp.Expr) -> list[sp.DiracDelta]:

@@ -83,10 +83,19 @@ class Scheme(ABC):
     def derivatives(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The matrices from values at the nodes to the first and the second derivative at the points."""
 
-    @property
+    @functools.cached_property
     def from_inner_nodes(self) -> sparse.csr_array:
-        """The matrix from the nodes to the points that does without the values at the `joints`."""
-        return sparse.eye_array(self.n + 1, format="csr")
+        """The matrix from the nodes to the points that does without the values at the ends and at the `joints`."""
+        left, right = self._to_ends()
+        inner = np.arange(1, self.n)
+        columns = np.concatenate([inner[: left.size], inner, inner[-right.size :]])
+        starts = np.concatenate([[0], left.size + np.arange(self.n), [columns.size]])
+        weights = np.concatenate([left, np.ones(inner.size), right])
+        return sparse.csr_array((weights, columns, starts), (self.n + 1, self.n + 1))
+
+    def _to_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weights that extrapolate from the first few inner nodes to the left end, and from the last to the right."""
+        raise NotImplementedError
 
     @property
     def parts(self) -> tuple[Part, ...]:
@@ -181,6 +190,11 @@ class Collocation(Scheme):
     def _interpolate(self, values: np.ndarray, eta: np.ndarray) -> np.ndarray:
         return values @ polynomials.interpolation(self.n, eta).T
 
+    def _to_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        # Barycentric weights of the inner nodes are +-eta (1 - eta), and are divided by the distance to the end.
+        terms = (-1.0) ** np.arange(self.n - 1) * (1 - self.nodes[1:-1])
+        return terms / terms.sum(), terms[::-1] / terms.sum()
+
     def roughness(self, values: np.ndarray) -> np.ndarray:
         return np.maximum.reduce(np.abs(values @ polynomials.tail(self.n)), -1)
 
@@ -212,6 +226,11 @@ class CentralDifferences(Scheme):
 
     def _interpolate(self, values: np.ndarray, eta: np.ndarray) -> np.ndarray:
         return stencils.interpolate_locally(self.nodes, values, eta, self.order + 2)
+
+    def _to_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        marks, count = self._marks, self._central_order
+        left, right = marks[1 : 1 + count] - marks[0], marks[-1 - count : -1] - marks[-1]
+        return stencils.lagrange_weights(left, 0), stencils.lagrange_weights(right, 0)
 
     def roughness(self, values: np.ndarray) -> np.ndarray:
         return np.abs(stencils.scaled_differences(self._marks, values, self.order)).max(axis=-1) / (4 * self.order)

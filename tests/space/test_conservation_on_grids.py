@@ -33,8 +33,8 @@ def rod(equation, initial, left=u_x, right=u_x, ends=(0, 1)):
     return ms.Problem(t, [ms.Region(x, *ends, [equation], [left], [right])], initial={u: initial})
 
 
-def totals(problem, grid, total):
-    return ms.solve(problem, TIMES[-1], grid=grid, rtol=RTOL)(total, t=TIMES)
+def totals(problem, grid, total, rtol=RTOL):
+    return ms.solve(problem, TIMES[-1], grid=grid, rtol=rtol)(total, t=TIMES)
 
 
 @pytest.mark.parametrize("grid", COARSE + PLACED, ids=str)
@@ -68,17 +68,19 @@ def test_nonlinear_properties_and_a_flux_at_the_wall(grid):
 @pytest.mark.parametrize("power", [1, 2])
 def test_a_cylinder_and_a_sphere(power, grid):
     problem = rod(u.diff(t) - u.diff(x, 2) - power / x * u_x, STEP, right=u_x - 1)
-    mean = 0.37 ** (power + 1)
-    assert totals(problem, grid, sp.Integral((u - mean) * x**power, (x, 0, 1))) == approx(TIMES, abs=KEPT)
+    assert np.ptp(totals(problem, grid, sp.Integral(u * x**power, (x, 0, 1))) - TIMES) < KEPT
+    insulated = ms.solve(rod(problem.regions[0].equations[0], STEP), 5, grid=grid, rtol=RTOL)
+    assert insulated(u, t=5, x=0.5) == approx(0.37 ** (power + 1), abs=KEPT)
 
 
 @pytest.mark.parametrize("grid", [*COARSE, ms.Elements(2, 4, still=True)], ids=str)
 @pytest.mark.parametrize("ends", [(0, sp.oo), (-sp.oo, 1), (-sp.oo, sp.oo)], ids=str)
 def test_infinite_regions(ends, grid):
+    """The last nodes stand for great lengths, which multiply the errors of the steps."""
     hump = sp.Piecewise((1, (x > 0.2) & (x < 0.9)), (0, True))
     left, right = (u_x if abs(end) < sp.oo else u - 273 for end in ends)
     problem = rod(u.diff(t) - ((u - 272) * u_x).diff(x), 273 + hump, left, right, ends)
-    assert totals(problem, grid, sp.Integral(u - 273, (x, *ends))) == approx(0.7, abs=KEPT)
+    assert totals(problem, grid, sp.Integral(u - 273, (x, *ends)), RTOL / 100) == approx(0.7, abs=KEPT)
 
 
 @pytest.mark.parametrize("grid", COARSE + PLACED, ids=str)
@@ -121,7 +123,6 @@ def test_advection_and_a_reaction_between_two_fields(grid):
 def test_the_gold_particle_loses_no_energy():
     particle = Particle()
     result = particle.solve(0.1, rtol=RTOL, grid=ms.Elements(1, 4))
-    print(result.energy_defect)
     assert abs(result.energy_defect) < KEPT
 
 

@@ -62,6 +62,9 @@ def run(args: argparse.Namespace) -> Report:
     return report(args, convergence_in_space(grids=grids or None, **options))
 
 
+_USUAL_SIZES = {"chebyshev": "6 8 12 16 24", "elements": "1 2 4 8", "": "20 40 80 160"}  # By how a kind's name starts.
+
+
 def _grids(texts: list[str]) -> list[Any]:
     """A bare number is one more size of the kind before it, and a bare kind has sizes that suit it."""
     grids, kind = [], ""
@@ -71,7 +74,7 @@ def _grids(texts: list[str]) -> list[Any]:
             sizes = [part]
         else:
             kind, _, size = part.partition(":")
-            usual = ["6", "8", "12", "16", "24"] if kind.lower() == "chebyshev" else ["20", "40", "80", "160"]
+            usual = next(sizes for start, sizes in _USUAL_SIZES.items() if kind.lower().startswith(start)).split()
             sizes = [size] if size else [] if following[:1].isdigit() else usual
         grids += [read_grid(f"{kind}:{size}") for size in sizes]
     return grids

@@ -10,12 +10,14 @@ from mol_stefan._errors import ProblemError
 from mol_stefan._support.text import quoted
 from mol_stefan._support.units import choose, positive
 
-_GRIDS = {
+_GRIDS: dict[str, tuple[str, dict[str, int]]] = {
     "chebyshev": ("Chebyshev", {}),
     **{f"fd{order}": ("FiniteDifference", {"order": order}) for order in (2, 4, 6, 8)},
     "upwind1": ("Upwind", {"order": 1}),
     "upwind3": ("Upwind", {"order": 3}),
+    "fv": ("FiniteVolume", {}),
 }
+_ELEMENTS = re.compile(r"elements(\d{1,3})?")  # With the degree, or without it for the default.
 _NODES = {f"nodes{order}": order for order in (2, 4, 6, 8)}
 _STILL = "-still"
 MOST_INTERVALS = 50_000  # A command keeps every step, and those of a melting particle then take about 2 GB.
@@ -24,8 +26,8 @@ _FLAGS = {
     "integrator": ("NAME", "ida (default), dae-bdf, dae-radau, scipy-bdf, scipy-radau, scipy-lsoda, assimulo-..."),
     "grid": (
         "GRID",
-        f"auto (default), or KIND:N with N intervals in each region; KIND is {', '.join(_GRIDS)}, and KIND{_STILL}"
-        " keeps the nodes still; or your own points, as in nodes2:0,0.1,0.4,1",
+        f"auto (default), or KIND:N with N intervals in each region; KIND is {', '.join(_GRIDS)}, or elements8"
+        f" for N elements of degree 8. KIND{_STILL} keeps the nodes still; or your own points, as in nodes2:0,0.1,0.4,1",
     ),
     "rtol": ("R", "relative tolerance of the integrator (by default it follows from the accuracy)"),
     "atol": ("A", "absolute tolerance of the integrator"),
@@ -76,7 +78,9 @@ def read_grid(text: str) -> Any:
         return [read_grid(part) for part in (first, *others)]
     written, colon, count = text.partition(":")
     plain = written.strip().lower().removesuffix(_STILL)
-    kind = choose(plain, [*_GRIDS, *_NODES] if colon else ["auto", *_GRIDS, *_NODES], "grid")
+    elements = _ELEMENTS.fullmatch(plain)
+    kinds = [*["auto"] * (not colon), *_GRIDS, "elements8", *_NODES]
+    kind = plain if elements else choose(plain, kinds, "grid")
     if kind == "auto":
         return None
     if kind in _NODES:
@@ -88,9 +92,10 @@ def read_grid(text: str) -> Any:
             raise ProblemError(f"{kind} needs its points from 0 to 1, as in nodes2:0,0.1,0.4,1, not {quoted(count)}")
         return mol_stefan.Nodes(points, _NODES[kind])
     if not count.strip():
-        raise ProblemError(f"--grid needs a number of intervals, as in {kind}:32")
-    name, options = _GRIDS[kind]
+        raise ProblemError(f"--grid needs a number of intervals, as in {kind}:{4 if elements else 32}")
+    name, options = _GRIDS.get(kind) or ("Elements", {"degree": int(kind.removeprefix("elements") or 8)})
     n, still = read_count(count, "the number of intervals in --grid"), plain != written.strip().lower()
-    if name != "Chebyshev" and n > MOST_INTERVALS:
-        raise ProblemError(f"--grid takes up to {MOST_INTERVALS} intervals, not {n}: more would not fit in 4 GB")
+    most = MOST_INTERVALS // max(options.get("degree", 2 if kind == "fv" else 1), 1)  # Each holds so many nodes.
+    if kind != "chebyshev" and n > most:
+        raise ProblemError(f"--grid takes up to {most} intervals, not {n}: more would not fit in 4 GB")
     return getattr(mol_stefan, name)(n, still=still, **options)

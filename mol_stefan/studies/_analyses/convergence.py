@@ -7,9 +7,10 @@ from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 from mol_stefan._errors import ProblemError
+from mol_stefan._problem import structure_of
 from mol_stefan._run.system import Grids, grids_of
 from mol_stefan._solve.request import ends_of_run
-from mol_stefan._space.grids import Chebyshev, resized
+from mol_stefan._space.grids import resized, scheme_of
 from mol_stefan.integrators import Integrator
 from mol_stefan.integrators._registry import FIXED_STEP, resolve
 from mol_stefan.studies._benchmarks.benchmark import changed, own_grids
@@ -33,6 +34,8 @@ from .study import fill, new_table, note_on_the_start
 from .trial import checked_rules, trial
 
 _LOST = 1.0  # An error as large as the whole range leaves no trace of the solution, however regularly it falls.
+# By default a study coarsens the target's grid. One of fewer intervals or elements than this, it refines instead.
+_FEWEST_TO_COARSEN, _MULTIPLES = 4, [1.0, 2.0, 3.0, 4.0, 6.0]
 
 
 class _Member(NamedTuple):
@@ -64,7 +67,7 @@ def convergence_in_space(
     Args:
         target: What to solve: a name from the `catalogue`, a `Benchmark`, a model, or a `Problem` with `until`.
         grids: Grids of one family or of several: those of a family differ only in size. By default, the target's own
-            grid and four coarser ones.
+            grid and four coarser ones; or finer ones, if it has under four elements or a flux jumps.
         until: Where a run ends, as for `solve`. For a model, a number is the first argument of its own ``solve``.
         integrator: The integrator of every run, as for `solve`.
         rtol: The relative tolerance of every run.
@@ -83,12 +86,17 @@ def convergence_in_space(
     rules, own = checked_rules(benchmark, timeout, max_step, safeguards), own_grids(benchmark)
     if not own:
         raise ProblemError("the problem has no region, and so no error in space")
-    ladder = [grids_of(benchmark.problem, each) for each in given or (_scaled(own, 2 ** (-k / 2)) for k in range(5))]
+    # A break on a jump survives only in a grid that has a whole multiple of the elements.
+    has_jumps = any(structure_of(benchmark.problem).flux_jumps)
+    factors = _MULTIPLES if has_jumps or size_of(own) < _FEWEST_TO_COARSEN else [2 ** (-k / 2) for k in range(5)]
+    ladder = [grids_of(benchmark.problem, each) for each in given or (_scaled(own, factor) for factor in factors)]
     members = [_Member(family, rung) for family, rungs in families(ladder).items() for rung in rungs]
-    # Collocation on the target's own grid soon beats any differences. A grid of its own kind it must outnumber.
-    rivals = [size_of(each) for each in ladder if type(each[0]) is type(own[0]) or not isinstance(own[0], Chebyshev)]
-    factor = max([1, *(size / size_of(own) for size in rivals)])
-    truth = in_space(benchmark, _scaled(own, 2 * factor), _scaled(own, 1.5 * factor), method, rtol, rules)
+    # A scheme of infinite order on the target's own grid soon beats those of finite order. Others it must outnumber.
+    is_spectral = [scheme_of(rung[0]).order == math.inf for rung in (own, *ladder)]
+    rivals = [each for each, spectral in zip(ladder, is_spectral[1:], strict=True) if spectral or not is_spectral[0]]
+    factor = max([1, *(_nodes_of(each) / _nodes_of(own) for each in rivals)])
+    finest, finer = (3 * math.ceil(factor), 2 * math.ceil(factor)) if has_jumps else (2 * factor, 1.5 * factor)
+    truth = in_space(benchmark, _scaled(own, finest), _scaled(own, finer), method, rtol, rules)
 
     def rows(member: _Member) -> list[Row]:
         run, judged = truth.judge(trial(changed(benchmark, grid=member.grids), method, rtol, rules))
@@ -186,6 +194,10 @@ def _with_orders(row: Row, earlier: Table, floors: Measures, size: str, sign: in
         if name in ERRORS:
             result[name.replace("error", "order")] = order(name)
     return result
+
+
+def _nodes_of(grids: Rung) -> int:
+    return max(scheme_of(grid).n for grid in grids)
 
 
 def _scaled(grids: Rung, factor: float) -> Rung:

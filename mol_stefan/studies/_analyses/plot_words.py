@@ -44,6 +44,8 @@ _INTEGRATORS = {
 }
 _GRIDS = {
     "chebyshev": "Chebyshev",
+    "elements": "elements",
+    "fv": "finite volumes",
     "fd": "differences",
     "upwind": "upwind differences",
     "nodes": "differences on given nodes",
@@ -77,7 +79,8 @@ def grid_words(name: str) -> str:
     def one_grid(match: re.Match[str]) -> str:
         kind, order, size = match.groups()
         ordinal = order and order + {"1": "st", "2": "nd", "3": "rd"}.get(order, "th") + "-order "
-        return ordinal + _GRIDS[kind] + (f", $n$ = {size}" if size else "")
+        words = f"elements of degree {order}" if kind == "elements" and order else ordinal + _GRIDS[kind]
+        return words + (f", $n$ = {size}" if size else "")
 
     each_region = re.sub(r",(?=\S)", "; ", plot_text(name))
     return re.sub(rf"\b({'|'.join(_GRIDS)})(\d*)(?::(\d+))?", one_grid, each_region)

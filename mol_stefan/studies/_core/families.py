@@ -11,10 +11,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from mol_stefan._run.system import Grids
-from mol_stefan._space.grids import Grid
+from mol_stefan._space.grids import Grid, resized
 
 SAME_PROPORTION = 1.25  # Rounding small sizes can change the ratio between two regions' sizes by about this much.
 SAME_PLACE = 0.05  # Of the spacing there: how far a node may lie from where a finer grid of its family would put it.
+_PLACES = ("points", "breaks")  # The fields of a grid that list a position for each of its n + 1 marks.
 
 Rung = tuple[Grid, ...]
 
@@ -54,8 +55,8 @@ def _differ_only_in_size(one: Grid, other: Grid) -> bool:
     if type(one) is not type(other):
         return False
     coarse, fine = sorted((one, other), key=lambda grid: grid.n)
-    pairs = ((getattr(coarse, field.name), getattr(fine, field.name)) for field in _fields(one))
-    return all(_follow_one_map(a, b) if np.shape(a) == (coarse.n + 1,) else a == b for a, b in pairs)
+    values = ((field.name, getattr(coarse, field.name), getattr(fine, field.name)) for field in _fields(one))
+    return all(_follow_one_map(a, b) if name in _PLACES and a and b else a == b for name, a, b in values)
 
 
 def _follow_one_map(coarse: Sequence[float], fine: Sequence[float]) -> bool:
@@ -75,11 +76,11 @@ def _kind(grid: Grid) -> str:
 def _options(grid: Grid) -> str:
     """The fields that are not at their defaults, unless the name of the kind shows them."""
     options = [
-        f"{field.name} {_shown(value)}"
+        f"own {field.name}" if field.name in _PLACES else f"{field.name} {_shown(value)}"
         for field in _fields(grid)
         if field.default is not dataclasses.MISSING
         and (value := getattr(grid, field.name)) != field.default
-        and _kind(dataclasses.replace(grid, **{field.name: field.default})) == _kind(grid)
+        and _kind(dataclasses.replace(resized(grid, 0), **{field.name: field.default})) == _kind(grid)
     ]
     return f" ({'; '.join(options)})" if options else ""
 
