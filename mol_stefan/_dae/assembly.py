@@ -43,7 +43,7 @@ class Piece(NamedTuple):
     part: Part | None = None
 
     @property
-    def count(self) -> int:
+    def calls(self) -> int:
         """How often its kernels are called."""
         return self.part.points.size if self.part else 1
 
@@ -127,11 +127,11 @@ class Assembly(Unknowns):
         parts, first = [], 0
         for piece in self.pieces:
             matrix, width = piece.part.matrix if piece.part else None, len(piece.block.residual.outputs)
-            rows, columns, weights = Entries.picking(np.arange(piece.count)) if matrix is None else Entries.of(matrix)
+            rows, columns, weights = Entries.picking(np.arange(piece.calls)) if matrix is None else Entries.of(matrix)
             start = self.rows[-1 if piece.region is None else piece.region].start
             rows, columns = (np.add.outer(width * each, np.arange(width)).ravel() for each in (rows, columns))
             parts.append(Entries(start + rows, first + columns, weights.repeat(width)))
-            first += width * piece.count
+            first += width * piece.calls
         return Entries.added(*parts).matrix(self.size, first)
 
     def _lay_out_store(self) -> None:
@@ -163,7 +163,7 @@ class Assembly(Unknowns):
 
     def _places(self, symbols: Sequence[sp.Symbol], piece: Piece) -> np.ndarray:
         """Where some inputs lie in the store, in a row for each call of a piece's kernels."""
-        places = np.empty((piece.count, len(symbols)), np.intp)
+        places = np.empty((piece.calls, len(symbols)), np.intp)
         for column, symbol in enumerate(symbols):
             places[:, column] = self.slots(symbol, piece.part)
         return places
@@ -173,10 +173,10 @@ class Assembly(Unknowns):
         outputs, inputs, first = [], [], 0
         for piece in self.pieces:
             width, named = len(piece.block.residual.outputs), piece.block.entries
-            calls = first + width * np.arange(piece.count)
+            calls = first + width * np.arange(piece.calls)
             outputs.append(np.add.outer(calls, np.array([row for row, _ in named], int)).ravel())
             inputs.append(self._places([symbol for _, symbol in named], piece).ravel())
-            first += width * piece.count
+            first += width * piece.calls
         return np.concatenate(outputs), np.concatenate(inputs)
 
 

@@ -47,7 +47,7 @@ class Batch:
     def change(self, fixed: Mapping[sp.Symbol, float]) -> np.ndarray:
         """Return how much F changes if its constants take these values."""
         assembly = self._assembly
-        ends = np.cumsum([piece.count * len(piece.block.residual.outputs) for piece in assembly.pieces]).tolist()
+        ends = np.cumsum([piece.calls * len(piece.block.residual.outputs) for piece in assembly.pieces]).tolist()
         result = np.zeros((len(self._stores), ends[-1]))
         changed = {symbol for symbol, value in fixed.items() if value != self._fixed[symbol]}
         for number, (piece, rows) in enumerate(zip(assembly.pieces, map(slice, [0, *ends], ends), strict=True)):

@@ -81,7 +81,7 @@ class NativeProbe:
 
 
 class Programs(NamedTuple):
-    """The work array of the last two is [a direction in (y, y'), partial derivatives, the results of `Sparsity`'s steps].
+    """The work array of the last two is [a direction in (y, y'), partial derivatives, the steps of `Sparsity`].
 
     It ends with the Jacobian's entries. `entries` forms those again, for another direction.
     """

@@ -96,7 +96,8 @@ class PythonEquations(Equations):
     def _scatter(self, partials: np.ndarray) -> np.ndarray:
         if self._terms is None:
             return self.assembly.sparsity.scatter @ partials
-        return np.bincount(self._terms.row, self._terms.data * partials.take(self._terms.col), self.assembly.entry_rows.size)
+        products = self._terms.data * partials.take(self._terms.col)
+        return np.bincount(self._terms.row, products, self.assembly.entry_rows.size)
 
     def _evaluate_partials(self, t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
         self.load(t, y, yp)

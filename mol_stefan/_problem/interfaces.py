@@ -82,7 +82,7 @@ def _explaining(symbols: SymbolTable, field: Field) -> Balance | None:
     factor, balance = factor_and_balance(symbols, field)
     if field.with_impulses is None:
         return balance
-    # A Piecewise in the coefficient of an impulse is one of the steps. Any other has lost its own impulse, if it had one.
+    # A Piecewise in the coefficient of an impulse is one of the steps. Any other has lost its impulses already.
     strengths = [term for term in sp.Add.make_args(field.with_impulses) if term.has(sp.DiracDelta)]
     switches = {each: as_steps(symbols, each) for term in strengths for each in term.atoms(sp.Piecewise, sp.sign)}
     switches |= {each: as_steps(symbols, each) for each in field.with_impulses.atoms(sp.sign)}

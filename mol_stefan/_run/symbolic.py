@@ -45,9 +45,8 @@ def symbolic_form(discretization: Discretization, clock: float) -> SymbolicForm:
         for point in places.tolist():
             inputs = {symbol: store[place] for symbol, place in zip(block.residual.inputs, point, strict=True)}
             rows += [formula.xreplace(inputs) for formula in formulas]
-    return SymbolicForm(
-        sp.Matrix(rows if assembly.gather is None else _product(assembly.gather, rows)), problem.t, y, yp
-    )
+    rows = rows if assembly.gather is None else _product(assembly.gather, rows)
+    return SymbolicForm(sp.Matrix(rows), problem.t, y, yp)
 
 
 def _refuse_callables(problem: Problem) -> None:
@@ -88,20 +87,25 @@ def _product(matrix: sparse.csr_array, values: Sequence[sp.Expr]) -> list[sp.Exp
 
 def _moving_geometry(node_map: NodeMap, nodes: np.ndarray, elapsed: sp.Expr) -> Iterator[list[sp.Expr]]:
     """Yield each node's column of `NodeMap.geometry`, as functions of time."""
-    eta, t = sp.Dummy("eta"), sp.Dummy("t")
-    xi = _position(node_map, eta, t)
+    eta, t, place, slope, drift, strain = sp.symbols("eta t place slope drift strain", cls=sp.Dummy)
+    # Within an element the breaks' own map is linear, here with eta counted from the node.
+    since = t - _number(node_map.since)
+    xi = _position(node_map, place + (eta + (eta * strain - drift) * since) / slope, t)
     stretch = xi.diff(eta)
     geometry = [xi, 1 / stretch, -stretch.diff(eta) / stretch**3, -xi.diff(t) / stretch, stretch.diff(t) / stretch]
-    places, slopes, *_ = NodeMap(breaks=node_map.breaks).geometry(nodes, 0.0).tolist()
-    for node, slope in zip(places, slopes, strict=True):
-        if node in (0, 1) and node_map.infinite[int(node)]:  # It stays at infinity, so any time serves.
-            yield [*map(_number, node_map.geometry(np.array([node]), 1.0)[:, 0])]
+    mesh = NodeMap(breaks=node_map.breaks, break_speeds=node_map.break_speeds).geometry(nodes, 0.0)[[0, 1, 3, 4]]
+    for node, numbers in zip(nodes.tolist(), mesh.T.tolist(), strict=True):
+        if node in (0, 1) and node_map.infinite[int(node)]:
+            # It stays at infinity, where only its distance is other than negligible. That grows with the map's length.
+            time = node_map.since or 1.0
+            far, *others = map(_number, node_map.geometry(np.array([node]), time)[:, 0])
+            yield [far / node_map.reach(time)[0] * _reach(node_map, elapsed), *others]
         else:
-            factors, values = map(_number, (1, slope, slope, slope, 1)), {eta: _number(node), t: elapsed}
-            yield [factor * formula.xreplace(values) for factor, formula in zip(factors, geometry, strict=True)]
+            values = dict(zip((place, slope, drift, strain), map(_number, numbers), strict=True))
+            yield [formula.xreplace({**values, eta: sp.S.Zero, t: elapsed}) for formula in geometry]
 
 
-def _position(node_map: NodeMap, eta: sp.Symbol, t: sp.Symbol) -> sp.Expr:
+def _position(node_map: NodeMap, eta: sp.Expr, t: sp.Symbol) -> sp.Expr:
     """The front-fixed xi of the node at `eta`: the inverse of `NodeMap.eta`."""
     a, b = (
         _number(ratio - 1) + _number(layer) / sp.sqrt(t)
@@ -113,8 +117,11 @@ def _position(node_map: NodeMap, eta: sp.Symbol, t: sp.Symbol) -> sp.Expr:
     if not (left or right):
         return m
     z = (2 * m - 1) / (2 * m * (1 - m)) if left and right else m / (1 - m) if right else (m - 1) / m
-    square = _number(node_map.length**2) + _number(node_map.spreading) * t + _number(node_map.speed**2) * t**2
-    return _number(node_map.centre) + sp.sqrt(square) * z
+    return _number(node_map.centre) + _reach(node_map, t) * z
+
+
+def _reach(node_map: NodeMap, t: sp.Expr) -> sp.Expr:
+    return sp.sqrt(_number(node_map.length**2) + _number(node_map.spreading) * t + _number(node_map.speed**2) * t**2)
 
 
 def _without_below(value: sp.Expr, bound: sp.Expr, inside: sp.Expr, outside: sp.Expr, are_equal: bool) -> sp.Expr:

@@ -94,7 +94,7 @@ class Scheme(ABC):
         return sparse.csr_array((weights, columns, starts), (self.n + 1, self.n + 1))
 
     def _to_ends(self) -> tuple[np.ndarray, np.ndarray]:
-        """The weights that extrapolate from the first few inner nodes to the left end, and from the last to the right."""
+        """The weights that extrapolate from the nearest few inner nodes to the left and to the right end."""
         raise NotImplementedError
 
     @property

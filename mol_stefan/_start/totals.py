@@ -68,7 +68,7 @@ def with_exact_totals(
 
 
 def _cuts(data: Rows) -> np.ndarray:
-    """Divide 0 <= eta <= 1 at the jumps and kinks of one function, and then until Gauss's rule is exact on each cell."""
+    """Divide 0 <= eta <= 1 at the jumps and kinks of one function, then until Gauss's rule is exact on each cell."""
     survey = Survey(data)
     cuts = survey.breaks(survey.corners())
     for _ in range(MOST_HALVINGS):
@@ -124,6 +124,7 @@ def _kernels(model: Model, field: Field) -> list[Kernel]:
     """For the conserved density if that holds no other field, and for the field itself: it, its slope and the area."""
     symbols, balance = model.symbols, balance_across(model.symbols, field)
     own = symbols.symbol(field.unknown)
-    inside = [jet.unknown for jet in symbols.within(balance.density) if jet.unknown in symbols.home and jet.side is None]
+    jets = symbols.within(balance.density)
+    inside = [jet.unknown for jet in jets if jet.unknown in symbols.home and jet.side is None]
     densities = dict.fromkeys([balance.density, own] if inside == [field.unknown] else [own])
     return [Kernel([density, density.diff(own), balance.area], model.compiled) for density in densities]

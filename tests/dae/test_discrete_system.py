@@ -20,6 +20,7 @@ from mol_stefan.models import Particle
 from mol_stefan.models.symbols import R, R_b, T_l, T_s, r
 
 GRIDS = [ms.Chebyshev(9, cluster=(3, 2)), ms.FiniteDifference(8), ms.FiniteDifference(9, 4), ms.Upwind(9, 3)]
+GRIDS += [ms.FiniteVolume(6), ms.Elements(3, 4, cluster=(2, 1)), ms.Elements(2, 5, conservative=False)]
 
 
 def half_line():
@@ -59,7 +60,7 @@ def test_jacobians_agree_with_numerical_differentiation(name, grid):
     assert (np.abs(in_yp).max(axis=1) == 0).tolist() == system.algebraic.tolist()
 
 
-@pytest.mark.parametrize("grid", [ms.Chebyshev(12), ms.FiniteDifference(200)], ids=str)
+@pytest.mark.parametrize("grid", [ms.Chebyshev(12), ms.FiniteDifference(200), ms.Elements(3, 5)], ids=str)
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_compiled_and_numpy_kernels_are_equal(name, grid, monkeypatch):
     compiled = ms.discretize(PROBLEMS[name](), grid)
@@ -74,7 +75,9 @@ def test_compiled_and_numpy_kernels_are_equal(name, grid, monkeypatch):
         assert (abs(one - other).sum(axis=1) <= 1e-11 * abs(other).sum(axis=1)).all()
 
 
-@pytest.mark.parametrize("grid", [ms.Chebyshev(6), ms.Chebyshev(30), ms.FiniteDifference(200)], ids=str)
+@pytest.mark.parametrize(
+    "grid", [ms.Chebyshev(6), ms.Chebyshev(30), ms.FiniteDifference(200), ms.FiniteVolume(4), ms.Elements(20)], ids=str
+)
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_accelerator_changes_nothing_but_round_off(name, grid, monkeypatch):
     need_accelerator()
@@ -142,7 +145,7 @@ def test_increments_keep_their_digits(function, change):
 def test_node_maps_agree_with_their_inverse(infinite):
     node_map = NodeMap(infinite, (3, 7), (0.5, 2), length=2, spreading=3, speed=0.5, centre=float(all(infinite)))
     eta, h = np.linspace(0.1, 0.9, 5), 1e-4
-    xi, first, second, drift = node_map.geometry(eta, 0.7)
+    xi, first, second, drift, _ = node_map.geometry(eta, 0.7)
     (low, low_first, *_), (high, high_first, *_) = (node_map.geometry(eta + step, 0.7) for step in (-h, h))
     assert node_map.eta(xi, 0.7) == approx(eta, rel=1e-13)
     assert first == approx(2 * h / (high - low), rel=1e-5)

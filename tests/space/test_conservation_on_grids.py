@@ -54,7 +54,7 @@ def test_a_narrow_peak_between_the_nodes_is_not_lost(grid):
 def test_the_first_values_stay_within_the_range_of_the_data(grid):
     system = ms.discretize(rod(heat(), STEP), grid)
     values = system.unpack(0, system.y0)[u][1][np.arange(grid.n * getattr(grid, "degree", 2) + 1) % 2 == 1]
-    assert -1e-15 <= values.min() and values.max() <= 1 + 1e-15
+    assert values == approx(values.clip(0, 1), abs=1e-15)
 
 
 @pytest.mark.parametrize("grid", COARSE, ids=str)
@@ -135,6 +135,9 @@ def test_a_uniform_state_stays_uniform_on_moving_breaks(power, infinite):
     node_map = NodeMap((False, infinite), (3, 2), length=1, spreading=2 * infinite, **breaks)
     system = SemiDiscrete(prepare(problem, (ms.Elements(3, 3),), StartTime(1e-8, 1), maps=(node_map,)))
     assert np.abs(system.residual(0.4, system.y0, 0 * system.y0)).max() < 1e-13
+    form, state = system.symbolic(), (0.4, np.sin(np.arange(system.y0.size)), np.cos(np.arange(system.y0.size)))
+    found = sp.lambdify([form.t, form.y, form.yp], form.F, cse=True)(*state)
+    assert found.ravel() == approx(system.residual(*state), rel=1e-9, abs=1e-13)
 
 
 def test_moving_breaks_keep_the_total():

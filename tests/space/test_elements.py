@@ -26,8 +26,8 @@ def forced(equations, exact):
     return [e - e.subs(exact).doit() for e in equations]
 
 
-def worst(problem, exact, grid, until=0.5):
-    solution = ms.solve(problem, until, grid=grid, rtol=1e-11)
+def worst(problem, exact, grid, until=0.5, **options):
+    solution = ms.solve(problem, until, grid=grid, **{"rtol": 1e-11, **options})
     return max(np.abs(solution.profile(field - value, until)[1]).max() for field, value in exact.items())
 
 
@@ -49,21 +49,22 @@ def sphere():
     return fixed([u.diff(t) - u.diff(x, 2) - 2 / x * u.diff(x)], {u: sp.cos(2 * x * (1 + t))}, [u.diff(x)], [u])
 
 
-@pytest.mark.parametrize(
-    ("build", "degree", "n", "size"),
-    [
-        (moving_ends, 2, 20, 3e-4),
-        (moving_ends, 3, 8, 3e-6),
-        (moving_ends, 4, 8, 3e-8),
-        (moving_ends, 5, 4, 3e-8),
-        (sphere, 2, 20, 2e-3),
-        (sphere, 4, 8, 1e-7),
-    ],
-)
-def test_the_order(build, degree, n, size):
-    coarse, fine = (worst(*build(), ms.Elements(k, degree) if degree > 2 else ms.FiniteVolume(k)) for k in (n, 2 * n))
-    print(np.log2(coarse / fine), fine)
-    assert np.log2(coarse / fine) == approx(degree + (degree > 2), abs=0.35)
+def error_of_degree(build, n, degree):
+    return worst(*build(), ms.Elements(n, degree) if degree > 2 else ms.FiniteVolume(n))
+
+
+@pytest.mark.parametrize(("degree", "n", "size"), [(2, 20, 2e-4), (3, 8, 3e-6), (4, 12, 2e-9), (5, 8, 2e-10)])
+def test_the_order_is_one_more_than_the_degree(degree, n, size):
+    coarse, fine = (error_of_degree(moving_ends, k, degree) for k in (n, 2 * n))
+    assert np.log2(coarse / fine) > degree + (degree > 2) - 0.1
+    assert fine < size
+
+
+@pytest.mark.parametrize(("degree", "n", "order", "size"), [(2, 20, 1.6, 6e-3), (4, 8, 3.9, 5e-6)])
+def test_the_order_at_the_centre_of_a_sphere(degree, n, order, size):
+    """The flux times the area is interpolated, and that vanishes there. At degree 2 the error goes as h**2 log h."""
+    coarse, fine = (error_of_degree(sphere, k, degree) for k in (n, 2 * n))
+    assert np.log2(coarse / fine) > order
     assert fine < size
 
 
@@ -97,24 +98,30 @@ KINDS = {
     "a rate in a steady equation": lambda: fixed(
         [u.diff(t) - u.diff(x, 2), v.diff(x) - u.diff(t)], {u: WAVE, v: OTHER}, [u, v], [u]
     ),
-    "an integral": lambda: fixed(
-        [u.diff(t) - u.diff(x, 2) + sp.Integral(u, (x, 0, 1))], {u: sp.exp(x - t)}, [u], [u]
-    ),
+    "an integral": lambda: fixed([u.diff(t) - u.diff(x, 2) + sp.Integral(u, (x, 0, 1))], {u: sp.exp(x - t)}, [u], [u]),
     "fourth order": lambda: fixed([u.diff(t) + u.diff(x, 4)], {u: WAVE}, [u, u.diff(x)], [u, u.diff(x, 2)]),
     "a mixed derivative": lambda: fixed([u.diff(t) - u.diff(x, 2) - u.diff(x, 2, t)], {u: WAVE}, [u], [u]),
     "a flux that grows toward infinity": lambda: fixed(
         [u.diff(t) - u.diff(x, 2) - (x * u).diff(x)], {u: 1 + sp.exp(-x - t)}, [u], [], (0, sp.oo)
     ),
 }
+# A steady field that holds a derivative of another keeps IDA at a low order, on any grid of high order.
+STALL_IDA = ("steady, of order 0", "a rate in a steady equation")
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_each_kind_of_equation(name):
     problem, exact = KINDS[name]()
-    coarse, fine = (worst(problem, exact, ms.FiniteVolume(n)) for n in (20, 40))
-    print(np.log2(coarse / fine), fine, worst(problem, exact, ms.Elements(5, 10)))
-    assert np.log2(coarse / fine) > 1.7
-    assert worst(problem, exact, ms.Elements(5, 10)) < 1e-6
+    options = {"integrator": "dae-radau", "rtol": 1e-7} if name in STALL_IDA else {}
+    grids = ms.FiniteVolume(20), ms.FiniteVolume(40), ms.Elements(5, 10)
+    coarse, fine, best = (worst(problem, exact, grid, **options) for grid in grids)
+    assert np.log2(coarse / fine) > 1.9
+    assert best < 1e-7
+
+
+@pytest.mark.parametrize(("grid", "size"), [(ms.Chebyshev(12), 1e-7), (ms.FiniteDifference(20, 4), 1e-4)], ids=str)
+def test_a_rate_is_right_at_an_end_on_the_other_grids_too(grid, size):
+    assert worst(*KINDS["a rate in a steady equation"](), grid, integrator="dae-radau", rtol=1e-7) < size
 
 
 @pytest.mark.parametrize("grid", [ms.FiniteVolume(30), ms.Elements(3, 7)], ids=str)
@@ -211,7 +218,11 @@ def test_the_command_line_reads_what_a_grid_prints():
     for grid in (ms.Elements(4), ms.Elements(3, 12, still=True), ms.FiniteVolume(100), ms.FiniteVolume(5, still=True)):
         assert read_grid(str(grid)) == grid
     assert read_grid("elements:3,fv:9") == [ms.Elements(3), ms.FiniteVolume(9)]
-    for text, words in (("elements1:4", "from 2 to 32"), ("elements8", "as in elements8:4"), ("fv:30000", "up to 25000")):
+    for text, words in (
+        ("elements1:4", "from 2 to 32"),
+        ("elements8", "as in elements8:4"),
+        ("fv:30000", "up to 25000"),
+    ):
         with pytest.raises(ms.ProblemError, match=words):
             read_grid(text)
 

@@ -80,7 +80,9 @@ def test_equal_elements_that_fit(conservative):
     assert coarse / fine == approx(4, rel=0.05)
 
 
-@pytest.mark.parametrize("derivative", [sp.Derivative(pieces(1, 2) * u - k * u_x, x), (steps(1, 2) * u - k * u_x).diff(x)])
+@pytest.mark.parametrize(
+    "derivative", [sp.Derivative(pieces(1, 2) * u - k * u_x, x), (steps(1, 2) * u - k * u_x).diff(x)]
+)
 def test_a_velocity_that_jumps(derivative):
     """No flux crosses the ends, so at last the slope of log(u) is the velocity over the conductivity."""
     problem = wall(u_t + derivative, left=u - u_x, right=2 * u - 5 * u_x, initial={u: 1})

@@ -26,8 +26,9 @@ _FLAGS = {
     "integrator": ("NAME", "ida (default), dae-bdf, dae-radau, scipy-bdf, scipy-radau, scipy-lsoda, assimulo-..."),
     "grid": (
         "GRID",
-        f"auto (default), or KIND:N with N intervals in each region; KIND is {', '.join(_GRIDS)}, or elements8"
-        f" for N elements of degree 8. KIND{_STILL} keeps the nodes still; or your own points, as in nodes2:0,0.1,0.4,1",
+        f"auto (default), or KIND:N with N intervals in each region; KIND is {', '.join(_GRIDS)}, or"
+        f" elements8 for N elements of degree 8. KIND{_STILL} keeps the nodes still; or your own points, as"
+        " in nodes2:0,0.1,0.4,1",
     ),
     "rtol": ("R", "relative tolerance of the integrator (by default it follows from the accuracy)"),
     "atol": ("A", "absolute tolerance of the integrator"),
