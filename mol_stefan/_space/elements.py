@@ -23,6 +23,9 @@ from .schemes import Part, Scheme, Term
 # A break belongs to two elements. Each has its own point there, moved this far inside so that it can be told apart.
 INSIDE = 2e-15
 SPARE_POINTS = 24  # Beyond the degree, in the quadrature of initial data. They are less smooth than the solution.
+# If the last point before infinity has this share of an element's total, there is no finite total to hold. For data
+# that fall as 1 / x it has a quarter, and for 1 / x**2 under a hundredth.
+DIVERGENT = 0.1
 
 
 class Element(NamedTuple):
@@ -193,6 +196,10 @@ class GaussElements(Scheme):
         levels = np.clip(0, low, high)
         levels[[0, -1]] *= np.logical_not(infinite) if self.count > 1 else not any(infinite)
         wanted = np.add.reduceat(data * volumes, starts)
+        sizes = np.abs(data * volumes)
+        for end in (end for end, is_infinite in zip((0, -1), infinite, strict=True) if is_infinite):
+            if sizes[end] > DIVERGENT * np.add.reduceat(sizes, starts)[end]:
+                wanted[end] = own[end] @ held[end]
         lacking = wanted - levels * np.add.reduceat(volumes, starts) - ((own - levels[:, None]) * held).sum(axis=1)
         room = np.where(lacking[:, None] > 0, high[:, None], low[:, None]) - own
         own += room * _part(lacking, (room * held).sum(axis=1)).clip(0, 1)[:, None]
