@@ -124,6 +124,13 @@ class Events:
             self.table.extend((sign, offset, memory, start.t, sign * value + offset, 0.0))
         self.missed: list[int] = []
 
+    def take_over(self, earlier: Events, state: State) -> None:
+        """Go on from the events of the same run on another mesh, which has come to this state."""
+        self.table[:] = earlier.table
+        for number in range(len(self.table) // COLUMNS):
+            row = COLUMNS * number
+            self.table[row + 3], self.table[row + 4], self.table[row + 5] = state[0], self.margin(number, *state), 0.0
+
     def met(self, t: float, y: np.ndarray, yp: np.ndarray) -> list[int]:
         """Return the events that a state has passed, and note its widths.
 

@@ -1,4 +1,4 @@
-"""The book-keeping of one integration. Stopping, counting and changes of tolerance are done here, for all methods."""
+"""The book-keeping of one segment of a run: stopping, counting and changes of tolerance, for all methods."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class Integration(Run):
 
     `event` is the number of the event that ended it, if one did. `is_paused` says that the integrator has been told
     to return so that it can start afresh. An integrator for which a Jacobian at every step is a sign of trouble sets
-    `can_stall`.
+    `can_stall`. At each review, `is_mesh_sound` says whether to go on. The counts include those of earlier segments.
     """
 
     def __init__(
@@ -67,21 +67,36 @@ class Integration(Run):
         self.rtol, self.max_step, self.is_dense = tolerances.rtol, limits.max_step, discretization.assembly.is_dense
         self.steps = self.residuals = self.jacobians = 0
         self._kept, self._cleanup = dict[object, Any](), contextlib.ExitStack()
-        self._last_step = limits.max_steps
+        self.last_step = limits.max_steps
         self.event: int | None = None
         self.leap: tuple[float, float] | None = None  # The event's margin before and after a switch that met it.
         self.is_paused = self.can_stall = False
-        self._reported, self._idle_steps = dict[str, int](), 0
+        self.is_mesh_sound: Callable[[], bool] = lambda: True
+        self.reported, self._idle_steps = dict[str, int](), 0
 
     @property
     def stats(self) -> dict[str, int]:
         counted = {"residuals": self.residuals, "jacobians": self.jacobians}
-        return {"steps": self.steps, **{name: count for name, count in counted.items() if count}, **self._reported}
+        return {"steps": self.steps, **{name: count for name, count in counted.items() if count}, **self.reported}
 
     @property
     def steps_to_next_check(self) -> int:
         """How many steps may be taken before `goes_on` must be asked; at least 1."""
-        return max(min(self._next_review, self._last_step) - self.steps, 1)
+        return max(min(self._next_review, self.last_step) - self.steps, 1)
+
+    def take_over(self, earlier: Integration) -> None:
+        """Go on counting from an earlier segment."""
+        self.steps, self.residuals, self.jacobians = earlier.steps, earlier.residuals, earlier.jacobians
+        self.reported, self.last_step = dict(earlier.reported), earlier.last_step
+
+    def go_back(self, row: int) -> None:
+        """Return to an earlier state. The steps since then count as rejected, and toward the limit of steps."""
+        taken = len(self.trajectory.steps)
+        self.trajectory.cut_after(row)
+        lost = taken - len(self.trajectory.steps)
+        self.steps, self.last_step, self.event, self.leap = self.steps - lost, self.last_step - lost, None, None
+        if lost:
+            self.count(rejected=lost)
 
     def kept(self, make: Callable[[Integration, contextlib.ExitStack], Kept]) -> Kept:
         """Return what an integrator needs in every stretch. It is made once, and its cleanup waits for `close`."""
@@ -92,6 +107,7 @@ class Integration(Run):
     def close(self) -> None:
         self._kept.clear()
         self._cleanup.close()
+        self.is_mesh_sound = lambda: True  # The monitor refers back to this run.
 
     def residual(self, t: float, y: np.ndarray, yp: np.ndarray) -> np.ndarray:
         self.residuals += 1
@@ -105,7 +121,7 @@ class Integration(Run):
 
     def count(self, **counts: int) -> None:
         for name, number in counts.items():
-            self._reported[name] = self._reported.get(name, 0) + int(number)
+            self.reported[name] = self.reported.get(name, 0) + int(number)
 
     def step(self, t: float, y: np.ndarray, yp: np.ndarray, dense: Dense | None = None, parts: int = 1) -> bool:
         y, yp = np.array(y, float), np.array(yp, float)
@@ -137,7 +153,7 @@ class Integration(Run):
         self._check_clock()
         if self.event is not None or t >= self.t_end:
             return False
-        if self.steps >= self._last_step:
+        if self.steps >= self.last_step:
             message = f"the run reached its limit of {self.limits.max_steps} steps (max_steps)"
             raise SolveError(message, reason=Reason.MAX_STEPS)
         if self.steps >= self._next_review:
@@ -150,13 +166,12 @@ class Integration(Run):
             self.steps += len(rows)
             self.trajectory.add_steps(rows)
 
-    def begin(self, state: State, t_end: float, is_continuous: bool = False) -> None:
-        """Set up a stretch from the start of the run, or from a switch. If that `is_continuous`, so are the rates."""
-        (t0, y0, yp0), is_first = state, not self.trajectory.starts
-        self.tolerances.forget_decay()
+    def begin(self, state: State, t_end: float, recent_step: float = 0.0) -> None:
+        """Set up a stretch from a state. If the rates are continuous there, a `recent_step` shows what is safe."""
+        (t0, y0, yp0), is_first = state, self.discretization.start.is_singular and not self.trajectory.starts
         self.trajectory.restart(*state)
-        if is_continuous and len(self.trajectory.steps) >= RECENT_STEPS:
-            self._set_stretch(t_end, max(RESUMING_STEP * self._recent_step(), SHORTEST_FIRST_STEP * t0))
+        if recent_step:
+            self._set_stretch(t_end, max(RESUMING_STEP * recent_step, SHORTEST_FIRST_STEP * t0))
             return
         rates = yp0 / (self.tolerances.atol + self.rtol * np.abs(y0))
         # An Euler step errs by about its length times the change in the rates, which is at worst the rates themselves.
@@ -167,15 +182,16 @@ class Integration(Run):
 
     def renew_step_limit(self) -> None:
         """Count toward `max_steps` from here on."""
-        self._last_step = self.steps + self.limits.max_steps
+        self.last_step = self.steps + self.limits.max_steps
 
     def resume(self) -> None:
         """Set up the rest of a stretch, after a pause."""
-        self._set_stretch(self.t_end, RESUMING_STEP * self._recent_step())
+        self._set_stretch(self.t_end, RESUMING_STEP * self.recent_step())
 
-    def _recent_step(self) -> float:
+    def recent_step(self) -> float:
+        """Return the mean of the last few steps of this segment, or 0 if it has too few."""
         recent = self.trajectory.steps[-RECENT_STEPS:]
-        return (recent[-1] - recent[0]) / (len(recent) - 1)
+        return (recent[-1] - recent[0]) / (len(recent) - 1) if len(recent) > 1 else 0.0
 
     def _set_stretch(self, t_end: float, first_step: float) -> None:
         t0, y0, yp0 = self.trajectory.last
@@ -196,7 +212,9 @@ class Integration(Run):
 
     def _review(self, t: float, y: np.ndarray) -> None:
         self._plan_review(t)
-        if self._has_stalled():
+        if not self.is_mesh_sound():
+            self.is_paused = True
+        elif self._has_stalled():
             log.debug("fresh start at t = %.6g: the integrator has stalled", t)
             self.tolerances.relieve(y)
             self.is_paused = True

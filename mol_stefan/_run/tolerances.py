@@ -55,6 +55,14 @@ class Tolerances:
         self.atol = np.where(has_decayed, np.maximum(wanted / DECAY_AHEAD, floor), self.atol)
         return bool(has_decayed.any())
 
+    def take_over(self, earlier: Tolerances) -> None:
+        """Go on from the tolerances of the same run on another mesh."""
+        self.atol = self.first_atol * earlier.growth()[self._assembly.group]
+
+    def growth(self) -> np.ndarray:
+        """Return the factor by which each group's tolerance has changed."""
+        return self._assembly.group_sizes(self.atol / self.first_atol)
+
     def forget_decay(self) -> None:
         """A switch in the forcing may bring a decayed unknown back at once, faster than any step could follow."""
         self.atol = np.maximum(self.atol, self.first_atol)

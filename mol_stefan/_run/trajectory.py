@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -101,6 +102,24 @@ class Trajectory:
         self._filled += len(rows)
         self.steps += rows[:, 0].tolist()
         self.last = (self.steps[-1], rows[-1, 1 : 1 + self._size], rows[-1, 1 + self._size :])
+
+    def __len__(self) -> int:
+        return self._filled
+
+    def since(self, row: int) -> States:
+        """Return the states from a row on. They are valid until the next one is added."""
+        return self._split(self._rows[row : self._filled])
+
+    def last_row_before(self, t: float) -> int:
+        return int(self.since(0).t.searchsorted(t)) - 1
+
+    def cut_after(self, row: int) -> None:
+        """Forget all that came after a state. No state may have been let go."""
+        t, y, yp = self.since(row).state(0)
+        self._filled, self.last = row + 1, (t, y.copy(), yp.copy())
+        del self.steps[bisect.bisect_right(self.steps, t) :]
+        count = bisect.bisect_right(self._start_numbers, row)
+        del self.starts[count:], self._start_numbers[count:]
 
     def keep_only(self, times: Sequence[float]) -> None:
         """Let go of what a finished run does not need for those times."""

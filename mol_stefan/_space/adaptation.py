@@ -7,7 +7,6 @@ breaks are applied.
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -84,6 +83,12 @@ def with_elements(grid: Grid, breaks: np.ndarray, rules: Rules) -> Mesh:
     return Mesh(Elements(breaks.size - 1, rules.degree, conservative=rules.conservative, **placement), breaks)  # type: ignore[arg-type]
 
 
+def with_breaks_of(mesh: Mesh, other: Mesh) -> Mesh:
+    """Return elements that have the breaks of another mesh too."""
+    breaks = np.union1d(mesh.breaks, other.breaks)
+    return Mesh(replace(mesh.grid, n=breaks.size - 1), breaks)
+
+
 def one_step_finer(grid: Grid, rules: Rules) -> Grid:
     """Return a grid of higher degree, to start a finer run on."""
     if isinstance(grid, Elements):
@@ -104,34 +109,36 @@ def highest_modes(grid: Grid) -> sparse.csr_array:
     return sparse.csr_array((each.data, (each.row, scheme_of(grid).point_nodes[each.col])))
 
 
-def adapted(mesh: Mesh, values: np.ndarray, rules: Rules, finest: Callable[[float], float] | None = None) -> Mesh:
-    """Return a mesh on which these values would have a tail well under 1, with no more elements than that takes.
+def adapted(
+    mesh: Mesh, sound: np.ndarray, later: np.ndarray, rules: Rules, finest: Callable[[float], float] | None = None
+) -> Mesh:
+    """Return a mesh on which some values would have a tail well under 1, with no more elements than that takes.
 
-    If they have just jumped, `finest` gives the width at each position that resolves the first instant after that. The
-    mesh is then graded down to it at once.
+    The `sound` ones are to be carried over to it, and the `later` ones show what is to come. If those follow a jump,
+    `finest` gives the width at each position that resolves the first instant, and the mesh is graded down to that.
     """
+    values, element = np.vstack([sound, later]), element_of(rules.degree)
     if not mesh.is_single:
-        tails = _tails(mesh, values, mesh.breaks[:-1], mesh.breaks[1:], element_of(rules.degree))
-        cuts = _cuts(mesh, values, mesh.breaks, tails, rules.degree, finest)
+        tails = _tails(mesh, values, mesh.breaks, element)
+        cuts = _cuts(mesh, values, mesh.breaks, tails, element, finest)
         return with_elements(mesh.grid, np.union1d(_merged(mesh, values, rules, tails > SPLIT_ABOVE), cuts), rules)
     tail = float(scheme_of(mesh.grid).roughness(values).max())
     if tail <= SPLIT_ABOVE:
         return mesh
     # The modes of a smooth function fall geometrically, from about its spread.
-    spread = float(np.ptp(values, axis=-1).max())
-    fall = math.log(spread / tail) / mesh.grid.n
+    fall = math.log(float(np.ptp(values, axis=-1).max()) / tail) / mesh.grid.n
     degree = max(mesh.grid.n + math.log(tail / SPLIT_ABOVE) / max(fall, 1e-9), DEGREE_RATIO * mesh.grid.n)
     if degree <= HIGHEST_SINGLE_DEGREE:
         return Mesh(replace(mesh.grid, n=_usual_degree(degree)), mesh.breaks)
-    # The present polynomial has to pass to the elements intact, so they are at least as dense as its nodes.
-    breaks = polynomials.lobatto(math.ceil(3 / 2 * mesh.grid.n / rules.degree))
-    breaks = (breaks + np.linspace(0, 1, breaks.size)) / 2
-    return with_elements(mesh.grid, breaks / breaks[-1], rules)
+    breaks, kept = np.linspace(0, 1, 3), sound if finest else values  # The ripples from a jump are not worth keeping.
+    while kept.size and (cuts := _cuts(mesh, kept, breaks, _tails(mesh, kept, breaks, element), element, None)):
+        breaks = np.union1d(breaks, cuts)
+    return with_elements(mesh.grid, breaks, rules)
 
 
-def _tails(mesh: Mesh, values: np.ndarray, left: np.ndarray, right: np.ndarray, element: Element) -> np.ndarray:
-    """The tail that the values would have on each of some intervals."""
-    return element.tails(mesh.at(values, _nodes_on(left, right, element))).max(axis=0)
+def _tails(mesh: Mesh, values: np.ndarray, breaks: np.ndarray, element: Element) -> np.ndarray:
+    """The tail that the values would have on each element between other breaks."""
+    return element.tails(mesh.at(values, _nodes_on(breaks[:-1], breaks[1:], element))).max(axis=0)
 
 
 def _nodes_on(left: np.ndarray, right: np.ndarray, element: Element) -> np.ndarray:
@@ -143,11 +150,11 @@ def _cuts(
     values: np.ndarray,
     breaks: np.ndarray,
     tails: np.ndarray,
-    degree: int,
+    element: Element,
     finest: Callable[[float], float] | None,
 ) -> list[float]:
     """Return new breaks in the rough elements: toward an end if the cause lies there, and else in the middle."""
-    cuts, element = [], element_of(degree)
+    cuts = []
     rough = np.flatnonzero((tails > SPLIT_ABOVE) & (np.diff(breaks) > GRADING * THINNEST))
     modes = mesh.at(values, _nodes_on(breaks[rough], breaks[rough + 1], element)) @ element.to_modes[-4:].T
     # The modes of a singularity at the right end have one sign, and those of one at the left end alternate.
@@ -229,12 +236,9 @@ def covering(stretches: Sequence[tuple[Mesh, Mesh]], rules: Rules) -> Grid:
         widths = np.diff(ends).min(axis=0) * (rules.degree / first.grid.n / 2 if first.is_single else 1)
         spans.append([ends[:, :-1].min(axis=0), ends[:, 1:].max(axis=0), widths])
     left, right, widths = np.hstack(spans)
-    stops = stretches[0][0].breaks  # The data may jump at those.
-    walk = functools.partial(_walked, left, right, stops=np.union1d(stops, rules.pinned))
-    least = THINNEST
-    while (breaks := walk(np.where(right - left > GRADING * widths, np.maximum(widths, least), widths))) is None:
-        least *= 2 if least > THINNEST else widths.min() / THINNEST * 2
-        widths = np.maximum(widths, least / MOST_COVERING)
+    stops, least = np.union1d(stretches[0][0].breaks, rules.pinned), 0.0  # The data may jump at the first breaks.
+    while (breaks := _walked(left, right, np.maximum(widths, least), stops)) is None:
+        least = 2 * max(least, widths.min())
     return with_elements(stretches[0][0].grid, breaks, rules).as_grid()
 
 

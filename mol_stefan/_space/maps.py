@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,9 @@ class NodeMap:
     def is_singular(self) -> bool:
         """Whether the nodes start from a point at t = 0."""
         return any(self.layer) or (any(self.infinite) and not self.length)
+
+    def without_breaks(self) -> NodeMap:
+        return replace(self, breaks=(), break_speeds=(), since=0.0)
 
     def breaks_at(self, t: float) -> np.ndarray:
         breaks = np.array(self.breaks or (0.0, 1.0))

@@ -38,7 +38,8 @@ class Discretization:
 
     `data` is y at time zero, and `crossing_time` the longest time that heat or a wave takes to cross a region.
     `seed` is the width that newborn layers start from if the start `is_seeded`, or that they would be given.
-    It is small beside `seed_length`, the width that they might reach.
+    It is small beside `seed_length`, the width that they might reach. Each region has its least diffusivity in
+    `diffusivities`, or 0.
     """
 
     problem: Problem
@@ -53,6 +54,7 @@ class Discretization:
     seed: float
     seed_length: float
     is_seeded: bool
+    diffusivities: tuple[float, ...]
 
     @property
     def assembly(self) -> Assembly:
@@ -100,13 +102,15 @@ def prepare(
     if when.horizon == math.inf:
         time = min(time, LONGEST_RUN * diffusion)
     scales = estimate_scales(equations, origin, places, start, data, max(time, 10 * start.t), when.horizon)
-    _balance(equations, start, scales)
+    sizes = np.minimum(scales.change, scales.first)
+    balance(equations, (start.t, start.y, start.yp), start.t if start.is_singular else scales.time, sizes)
     if not start.is_singular:  # In a small-time solution, the noise in a speed is large too.
         check_balances(equations, start)
         waves.check_counts(equations, origin, [(start.t, start.y, start.yp)], scales.time)
     is_rough = any(place.has_rough_data for place in places)
+    seeding, diffusivities = (seed, seed_length, is_seeded), tuple(place.diffusivity for place in places)
     return Discretization(
-        problem, grids, origin, equations, start, data, scales, is_rough, crossing_time, seed, seed_length, is_seeded
+        problem, grids, origin, equations, start, data, scales, is_rough, crossing_time, *seeding, diffusivities
     )
 
 
@@ -140,9 +144,10 @@ def _first_finite(*times: float) -> float:
     return next(time for time in times if time < math.inf)
 
 
-def _balance(equations: Equations, start: Start, scales: Scales) -> None:
-    """Weight the equations to a common size, so that pivoting in an integrator does not depend on the user's units."""
-    assembly, time = equations.assembly, start.t if start.is_singular else scales.time
-    table = assembly.block_sizes(equations.combined(start.t, start.y, start.yp, 1 / time))
-    sizes = np.maximum.reduce(table * np.minimum(scales.change, scales.first)[:, None])
-    equations.weights[:] = np.exp2(-np.frexp(sizes)[1])
+def balance(equations: Equations, state: tuple[float, np.ndarray, np.ndarray], time: float, sizes: np.ndarray) -> None:
+    """Weight the equations to a common size, so that pivoting in an integrator does not depend on the user's units.
+
+    Each group of unknowns is taken to change by its entry in `sizes`, in this `time`.
+    """
+    table = equations.assembly.block_sizes(equations.combined(*state, 1 / time))
+    equations.weights[:] = np.exp2(-np.frexp(np.maximum.reduce(table * sizes[:, None]))[1])
