@@ -1,96 +1,108 @@
-"""Follow a plan to a solution whose estimated error is small, or say why there is none."""
+"""The one loop that makes runs. `decide` says which, and each is compared with an earlier one."""
 
 from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from mol_stefan._errors import Reason, SolveError
-from mol_stefan._solution.errors import Errors
-from mol_stefan._solve.attempt import Attempt
-from mol_stefan._solve.guards.regrowth import find_lost_regrowth
-from mol_stefan._solve.guards.shocks import find_shock
+from mol_stefan._solve.attempt import Attempt, Guesses, Settings, run_once
+from mol_stefan._solve.corrections import checked, correction_for
+from mol_stefan._solve.guards.sources import find_unsampled_sources
 from mol_stefan._solve.request import Request
-from mol_stefan._solve.result import rejection, total_error
-from mol_stefan.integrators._registry import is_adaptive
+from mol_stefan._solve.result import least_time_error
+from mol_stefan._solve.seeds import seed_error, stillborn_width
 
-from .diagnosis import why_unresolved_in_space, why_unresolved_in_time
-from .failures import Inconclusive
+from .decision import Accept, Again, Outcome, Refuse, Trial, decide, partner_for
+from .norm import difference, start_difference
 from .plans import Plan
-from .refinement import Refinement, Source
 
 log = logging.getLogger("mol_stefan")
 
-MAGNIFIED = 1e4  # An error of this many times the given tolerances is more than their user expects.
+MOST_CORRECTIONS = 6  # Of one run: each once, and some twice.
+
+Made = Attempt | SolveError
+"""A run, or the reason why it had no start."""
 
 
-def controlled(request: Request, plan: Plan, is_grid_given: bool) -> tuple[Attempt, Errors, list[str]]:
-    """Return the best run with its errors, and what its user should be warned of; or raise `SolveError`."""
-    is_time_given = request.rtol is not None or request.atol is not None or not is_adaptive(request.integrator)
-    held = frozenset([Source.TIME] * is_time_given + [Source.SPACE] * is_grid_given)
-    best = _best_refinement(request, plan, held)
-    run, errors = best.run, best.errors
-    if complaint := find_shock(run):
-        raise rejection(run, errors, complaint, Reason.SHOCK)
-    if complaint := find_lost_regrowth(run):
-        raise rejection(run, Errors(errors.space, math.inf, errors.start), complaint, Reason.UNRESOLVED)
+class Controlled(NamedTuple):
+    """The final `decision`, and the trial that it names with its `run`."""
 
-    # Whoever sets the tolerances or the step, and no accuracy, has chosen the error in time.
-    chosen = (errors.time or 0.0) if is_time_given and not request.accuracy else 0.0
-    judged = best.estimate if not chosen else max(total_error(errors._replace(time=0.0), 0.0) - 2 * chosen, 0.0)
-    if not judged <= plan.limit:
-        raise rejection(run, errors, _why_unresolved(run, errors, held), Reason.UNRESOLVED)
-    cautions = [plan.caveat.format(error=best.estimate)] if judged > plan.warn_above else []
-    if is_adaptive(request.integrator) and chosen > max(plan.warn_above, MAGNIFIED * _tolerance(run)):
-        cautions.append(
-            f"the error in time is about {chosen:.0e}, as {why_unresolved_in_time(run)}. Leave rtol and atol to solve"
-        )
-    return run, errors, cautions
+    decision: Accept | Refuse
+    trial: Trial
+    run: Made
 
 
-def _best_refinement(request: Request, plan: Plan, held: frozenset[Source]) -> Refinement:
-    best: Refinement | None = None
-    failures = []
-    for ladder in plan.ladders:
-        if best and best.estimate <= ladder.needed_above:
-            continue
-        placement = best.run.settings.grids if best and ladder.moved else None
-        refinement = Refinement(request, ladder, plan.watched, held, placement)
-        try:
-            refinement.climb()
-        except Inconclusive as failure:
-            log.info("leaving these grids, as %s", failure)
-            failures.append(failure.error)
-            continue
-        except SolveError as failure:  # One that stands. It is the problem's own, unless other grids got past it.
-            if best is None or failure.reason is Reason.TIMEOUT:
-                raise
-            failures.append(failure)
-            continue
-        log.info("the estimated error of %s is %.1e", refinement.run.settings, refinement.estimate)
-        best = refinement if best is None or refinement.estimate < best.estimate else best
-    if best is None or (failures and best.estimate > plan.limit):
-        raise max(failures, key=lambda failure: failure.solution.t[-1] if failure.solution else 0.0)
-    return best
+def controlled(request: Request, plan: Plan) -> Controlled:
+    """Make runs until one is accepted, or a failure stands."""
+    trials, runs, guesses = list[Trial](), dict[int, Made](), Guesses()
+    scopes = [ladder.scope for ladder in plan.ladders]
+    while isinstance(decision := decide(trials, scopes, plan.limit), Again):
+        ladder, repeats = plan.ladders[decision.ladder], sum(trial.run == decision for trial in trials)
+        # A run goes on from what the last one on its ladder has found out about the mesh.
+        earlier = (runs[k] for k in sorted(runs, reverse=True) if trials[k].run.ladder == decision.ladder)
+        last = next((run for run in earlier if isinstance(run, Attempt)), None)
+        if not (repeats or decision.is_probe):
+            guesses = guesses._replace(least_seed=0.0)  # A finer grid may do with a narrower seed.
+        settings = ladder.settings(request, decision, guesses, last)
+        if trials and not repeats:
+            log.info("rerun with %s, to %s", settings, "measure an error" if decision.is_probe else "refine")
+        run = _made(request, settings, plan)
+        may_correct = isinstance(run, Attempt) and not decision.is_probe and repeats < MOST_CORRECTIONS
+        if may_correct and (correction := correction_for(run)):  # type: ignore[arg-type]
+            guesses, trial = correction.guesses, Trial(decision, Outcome.MISGUIDED)
+            log.info("rerun, as %s", correction.reason)
+        else:
+            run = checked(run) if isinstance(run, Attempt) and not decision.is_probe else run
+            trial = _judged(decision, run, plan, trials, runs)
+        if not decision.is_probe or trial.outcome is Outcome.TIMED_OUT:
+            runs[len(trials)] = run
+        trials.append(trial)
+        # Only the last run with each outcome can be needed again.
+        latest = {(trials[k].run.ladder, trials[k].outcome): k for k in runs if trials[k].outcome is not Outcome.MISGUIDED}
+        runs = {k: runs[k] for k in runs if k in latest.values() or k == len(trials) - 1}
+    return Controlled(decision, trials[decision.trial], runs[decision.trial])
 
 
-def _tolerance(run: Attempt) -> float:
-    """The looser of rtol and a given atol, relative to the smallest range."""
-    atol, unknowns = run.request.atol, run.discretization.assembly.traced
-    return max(run.settings.rtol, 0.0 if atol is None else float(atol.max()) / min(map(run.range_of, unknowns)))
+def _made(request: Request, settings: Settings, plan: Plan) -> Made:
+    try:
+        return run_once(request, settings, request.outputs if plan.is_single_run else None)
+    except SolveError as no_start:
+        return no_start
 
 
-def _why_unresolved(run: Attempt, errors: Errors, held: frozenset[Source]) -> str:
-    space, start = errors.space or 0.0, errors.start or 0.0
-    rtol, grids = run.settings.rtol, ", ".join(map(str, run.settings.grids))
-    in_time = total_error(Errors(0.0, errors.time, 0.0), rtol)
-    if space > max(2 * in_time, start):
-        cause = "Give a finer grid, or leave it to solve" if Source.SPACE in held else why_unresolved_in_space(run)
-        return f"the solution is unresolved: on {grids} its estimated error in space is {space:.1e}; {cause}"
-    if start > in_time:
-        return f"the solution is unresolved: the error of its small-time start is {start:.1e}"
-    if Source.TIME in held:
-        cause = "Tighten rtol and atol or leave them to solve, or shorten a fixed step"
-    else:
-        cause = why_unresolved_in_time(run)
-    return f"the solution is unresolved: at rtol {rtol:.1g} its estimated error in time is {in_time:.1e}; {cause}"
+def _judged(step: Again, run: Made, plan: Plan, trials: Sequence[Trial], runs: dict[int, Made]) -> Trial:
+    """Sum a run up, with its difference from its partner."""
+    if not isinstance(run, Attempt):
+        return Trial(step, Outcome.TIMED_OUT if run.reason is Reason.TIMEOUT else Outcome.FAILED)
+    outcome = _outcome(run, step)
+    number = partner_for(trials, step.ladder, outcome)
+    other = None if number is None else runs[number]
+    if outcome is not Outcome.SOLVED:
+        # If the count of boundary conditions was wrong, how far the run got says nothing.
+        trial = Trial(step, outcome, number, reached=run.end if run.reason else 0.0)
+        if step.is_probe or not (isinstance(other, Attempt) and other.run.steps and run.run.steps):
+            return trial
+        return trial._replace(gap=difference(other, run, plan.watched, run.reason is not Reason.MAX_STEPS))
+    if plan.is_single_run:
+        return Trial(step, outcome)
+    in_space = math.inf if find_unsampled_sources(run).any() else seed_error(run)
+    trial = Trial(step, outcome, number, floors=(in_space, least_time_error(run)), reached=run.end)
+    if number is None or not isinstance(other, Attempt):
+        return trial
+    rough, fine = (other, run) if step.levels >= trials[number].run.levels else (run, other)
+    gap = difference(rough, fine, plan.watched)
+    if step.is_probe and step.levels.space != trials[number].run.levels.space:
+        gap = in_space + plan.ladders[step.ladder].error_in_space(gap)
+    log.info("it differs from the run before by %.1e", gap)
+    return trial._replace(gap=gap, start_gap=start_difference(rough, fine))
+
+
+def _outcome(run: Attempt, step: Again) -> Outcome:
+    if run.reason is Reason.TIMEOUT:
+        return Outcome.TIMED_OUT
+    if run.has_outgrown_its_mesh:
+        return Outcome.OUTGROWN
+    return Outcome.FAILED if run.failure or (step.is_probe and stillborn_width(run) is not None) else Outcome.SOLVED
