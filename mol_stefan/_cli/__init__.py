@@ -19,6 +19,7 @@ from mol_stefan import __version__
 from mol_stefan._errors import ProblemError, SolveError
 from mol_stefan._support.files import to_json
 from mol_stefan._support.units import choose
+from mol_stefan._support.warning import divert, diverted
 
 from .console import emit, say, stdout_to_stderr
 from .parser import Parser
@@ -44,9 +45,17 @@ FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 def program() -> int:
     """Be the whole process. SymPy makes many objects and little garbage, so looking for it mostly wastes time."""
     gc.set_threshold(100_000)
+    warnings.showwarning = _show_library_warning
     status = main()
     gc.freeze()  # Spares the collections at exit.
     return status
+
+
+def _show_library_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    """Report another library's warning as the command's own. Its deprecations are nothing that a user could act on."""
+    warning = category(message) if isinstance(message, str) else message
+    if not (issubclass(category, DeprecationWarning) or divert(warning)):
+        say("warning", str(message))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -102,16 +111,12 @@ def _run(args: argparse.Namespace) -> tuple[Report, list[str]]:
     """The command's report, and the warnings that it gave on the way."""
     cautions: list[str] = []
 
-    def show(message: Warning | str, *_: object, **__: object) -> None:
+    def show(message: Warning) -> None:
         if str(message) not in cautions:
             cautions.append(str(message))
             say("warning", str(message))
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", UserWarning)
-        # Some libraries' deprecations are UserWarnings too, and are nothing that a user could act on.
-        warnings.simplefilter("ignore", DeprecationWarning)
-        warnings.showwarning = show
+    with diverted(Warning, to=show):
         try:
             return args.run(args), cautions
         except (ProblemError, BrokenPipeError):

@@ -26,11 +26,17 @@ _diversions: ContextVar[tuple[_Diversion, ...]] = ContextVar("diversions", defau
 
 def warn(message: str, category: type[Warning] = ResolutionWarning, stacklevel: int = 1) -> None:
     """Give a warning to the innermost `diverted` block that takes its category, or else to `warnings.warn`."""
+    if not divert(category(message)):
+        warnings.warn(message, category, stacklevel=stacklevel + 1)
+
+
+def divert(warning: Warning) -> bool:
+    """Hand a warning to the innermost `diverted` block that takes it, and return whether there is one."""
     for diversion in _diversions.get():
-        if issubclass(category, diversion.categories):
-            diversion.receive(category(message))
-            return
-    warnings.warn(message, category, stacklevel=stacklevel + 1)
+        if isinstance(warning, diversion.categories):
+            diversion.receive(warning)
+            return True
+    return False
 
 
 @contextmanager

@@ -12,7 +12,6 @@ examples:
 from __future__ import annotations
 
 import argparse
-import warnings
 from typing import Any
 
 from mol_stefan._cli.options.flags import STOP_AT, given
@@ -24,6 +23,7 @@ from mol_stefan._cli.report import Report
 from mol_stefan._errors import ProblemError
 from mol_stefan._support.text import quoted
 from mol_stefan._support.units import to_si
+from mol_stefan._support.warning import diverted, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,11 +61,12 @@ def run(args: argparse.Namespace) -> Report:
     bounds = {name: _bounds(name, text) for name, text in read_settings(args.bounds, "--bounds").items()}
     options = solver_options(args) | given(args, [STOP_AT])
     most = read_count(args.max_trials, "--max-trials")
-    with warnings.catch_warnings(record=True) as caught:
+    caught: list[Warning] = []
+    with diverted(UserWarning, to=caught.append):
         result = fit(target, series, guess, bounds, max_trials=most, progress=args.progress, **options)
     for warning in caught:
-        if str(warning.message) not in result.cautions:  # The report has those.
-            warnings.warn(warning.message, stacklevel=1)
+        if str(warning) not in result.cautions:  # The report has those.
+            warn(str(warning), type(warning))
     failures = [*result.cautions[: not result.converged], write_outputs(args, result)]
     return Report(str(result), result.summary(), "; ".join(filter(None, failures)))
 

@@ -90,12 +90,28 @@ class SciPy:
                 first_step=first_step,
                 max_step=run.max_step,
             )
+            if is_lsoda:
+                _raise_on_failure(self.name, solver)
             follow(self.name, solver, report)
         except NoSolution as failure:
             raise SolveError(f"{self.name} could not solve for the algebraic unknowns: {failure}") from None
         finally:
             if solver is not None:
                 run.count(factorisations=solver.nlu)
+
+
+def _raise_on_failure(name: str, solver: Any) -> None:
+    """Make LSODA raise its reason for failing. SciPy gives that only as a warning, after the library has returned."""
+    library = solver._lsoda_solver._integrator
+    call, reasons = library.runner, library.messages
+
+    def checked(*arguments: Any) -> tuple[np.ndarray, float, int]:
+        y, t, state = call(*arguments)
+        if state < 0:
+            raise SolveError(f"{name} gave up: lsoda: {reasons.get(state, f'state {state}').rstrip('.')}")
+        return y, t, state
+
+    library.runner = checked
 
 
 class _Renewal:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
+import functools
 from collections.abc import Callable
 from typing import Any
 
-from scipy.linalg import LinAlgWarning
+import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from mol_stefan._errors import SolveError
 
@@ -16,17 +17,24 @@ _BREAKDOWNS = ("must not contain infs or NaNs", "Factor is exactly singular")
 
 def follow(name: str, solver: Any, report: Callable[[], bool]) -> None:
     """Step `solver` and call `report`, until that returns False."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", category=LinAlgWarning)  # A singular matrix only costs a rejected step.
-        warnings.filterwarnings("error", "lsoda: ")  # LSODA gives its reason for failing as a warning.
-        while solver.status == "running":
-            try:
-                message = solver.step()
-            except (ValueError, RuntimeError, UserWarning) as error:
-                if not any(text in str(error) for text in (*_BREAKDOWNS, "lsoda: ")):
-                    raise
-                raise SolveError(f"{name} gave up: {str(error).rstrip('.')}") from None
-            if solver.status == "failed":
-                raise SolveError(f"{name} gave up: {message.rstrip('.')}")
-            if not report():
-                break
+    if isinstance(getattr(solver, "I", getattr(solver, "Jy", None)), np.ndarray):  # Its matrices are dense.
+        solver.lu = functools.partial(_factorise, solver)
+    while solver.status == "running":
+        try:
+            message = solver.step()
+        except (ValueError, RuntimeError) as error:
+            if not any(text in str(error) for text in _BREAKDOWNS):
+                raise
+            raise SolveError(f"{name} gave up: {str(error).rstrip('.')}") from None
+        if solver.status == "failed":
+            raise SolveError(f"{name} gave up: {message.rstrip('.')}")
+        if not report():
+            break
+
+
+def _factorise(solver: Any, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Do as `scipy.linalg.lu_factor`, without its warning of a singular matrix: that only costs a rejected step."""
+    solver.nlu += 1
+    (getrf,) = get_lapack_funcs(("getrf",), (matrix,))
+    factors, pivots, _ = getrf(np.asarray_chkfinite(matrix), overwrite_a=True)
+    return factors, pivots

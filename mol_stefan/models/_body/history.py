@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -19,6 +17,7 @@ from mol_stefan._solution.archive import container
 from mol_stefan._solution.arguments import checked_times
 from mol_stefan._support.files import PathLike, check_writable
 from mol_stefan._support.units import to_si
+from mol_stefan._support.warning import diverted
 
 from .archive import archived
 from .equations import StageEquations
@@ -127,7 +126,8 @@ class BodyHistory:
             for index, field in enumerate(self._equations(stage).fields):
                 is_inside = (edges[index] <= flat) & (flat <= edges[index + 1]) & (edges[index] < edges[index + 1])
                 if is_inside.any():
-                    with _unwarned():
+                    # A stage warns by each layer's own range, which in a layer at rest is only noise.
+                    with diverted(ResolutionWarning):
                         values = stage.solution(field, moments, flat, outside=0.0)
                     excess[rows] = np.where(is_inside, values, excess[rows])
         return (setup.material.melting_temperature + excess).reshape(times.shape + points.shape)[()]
@@ -135,7 +135,7 @@ class BodyHistory:
     @functools.cached_property
     def energy_defect(self) -> float:
         """The heat gained less that which crossed the walls, relative to the most that entered, left or was held."""
-        with _unwarned():
+        with diverted(ResolutionWarning):
             crossed = np.array(
                 [
                     [stage.solution.integral(self._equations(stage).inflow(side)) for side in (0, 1)]
@@ -256,17 +256,9 @@ class BodyHistory:
     def _enthalpy(self, stage: Stage, times: np.ndarray) -> np.ndarray:
         """Counted from the solid at its melting point."""
         equations = self._equations(stage)
-        with _unwarned():
+        with diverted(ResolutionWarning):
             sensible = stage.solution(sp.Add(*map(equations.sensible_heat, range(equations.count))), times)
         return sensible + self._setup.latent_heat * self._liquid_volume(stage, times)
-
-
-@contextlib.contextmanager
-def _unwarned() -> Iterator[None]:
-    """A stage warns by each layer's own range, which in a layer at rest is only noise."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResolutionWarning)
-        yield
 
 
 def _in_si(values: Any, unit: str, name: str) -> np.ndarray:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
+from mol_stefan._errors import ResolutionWarning
 from mol_stefan._solution import Solution
 from mol_stefan._solution.quadrature import gauss
+from mol_stefan._support.warning import diverted
 from mol_stefan.derive import EnergyBalance
-from mol_stefan.studies._core.measure import spread_out, unwarned
+from mol_stefan.studies._core.measure import spread_out
 
 _POINTS = 6  # Of Gauss's rule on each step: of higher order than any of the integrators.
 
@@ -19,7 +21,7 @@ def defects(balance: EnergyBalance, solution: Solution) -> tuple[np.ndarray, np.
     That is relative to what enters over the whole run, or with insulated ends to what is stored.
     """
     steps = 1 + spread_out(solution.t[1:])
-    with unwarned():
+    with diverted(ResolutionWarning), np.errstate(all="ignore"):
         first = solution(balance.stored, t=solution.problem.t0)
         stored = solution.raw.solution(balance.stored, t=solution.t[steps])
         entered, added = (_running_integral(solution, rate)[steps] for rate in (balance.inflow, balance.source))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from mol_stefan._errors import ProblemError, Reason, SolveError
+from mol_stefan._errors import ProblemError, Reason, ResolutionWarning, SolveError
 from mol_stefan._problem import Problem
 from mol_stefan._problem.jets import Jet
 from mol_stefan._run.integration import Integration, integration_of
@@ -18,9 +18,9 @@ from mol_stefan._run.system import SemiDiscrete, discretization_of
 from mol_stefan._solution import Solution
 from mol_stefan._solve.request import checked_request
 from mol_stefan._support.units import positive
+from mol_stefan._support.warning import diverted
 from mol_stefan.integrators import Integrator, Run
 from mol_stefan.studies._benchmarks.benchmark import Benchmark
-from mol_stefan.studies._core.measure import unwarned
 from mol_stefan.studies._core.table import Row
 
 COUNTS = ("steps", "rejected", "residuals", "jacobians", "factorisations")
@@ -127,7 +127,8 @@ def trial(benchmark: Benchmark, integrator: Integrator, rtol: float, rules: Rule
     """Run once. Whatever goes wrong, in a user's integrator too, is a result."""
     timed = _Timed(integrator)
     try:
-        with unwarned():
+        # A study runs coarse grids on purpose, and measures their errors itself.
+        with diverted(ResolutionWarning), np.errstate(all="ignore"):
             solution = benchmark.solve(integrator=timed, rtol=rtol, **vars(rules))
     except SolveError as error:
         return Trial(error.solution, message=str(error), reason=error.reason)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +12,7 @@ import sympy as sp
 from mol_stefan._errors import Reason, ResolutionWarning, SolveError
 from mol_stefan._solution import Solution, Status
 from mol_stefan._solution.evaluate import region_index
+from mol_stefan._support.warning import diverted
 
 from .truth import Formulas, TightRun, Truth
 
@@ -25,14 +24,6 @@ RANGE_TIMES = 7  # At which the range of a quantity is sampled.
 NEGLIGIBLE = 1e-9  # A part this small of a quantity's size or range is taken for zero.
 
 Measures = dict[str, float | None]
-
-
-@contextlib.contextmanager
-def unwarned() -> Iterator[None]:
-    """A study runs coarse grids on purpose, and measures their errors itself."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", ResolutionWarning)
-        yield
 
 
 def spread_out(times: np.ndarray) -> np.ndarray:
@@ -87,12 +78,12 @@ class Yardstick:
 
     def error(self, solution: Solution) -> float:
         """Return the greatest error at the end. Raise `SolveError` if it ended another way, or cannot be measured."""
-        with unwarned():
+        with diverted(ResolutionWarning), np.errstate(all="ignore"):
             return max(self._errors(self._at_end(solution)).values())
 
     def measures(self, solution: Solution, algebraic: Mapping[sp.Expr, np.ndarray]) -> Measures:
         """Measure a run in every way. `algebraic` tells, node by node, which unknowns of its system are algebraic."""
-        with unwarned():
+        with diverted(ResolutionWarning), np.errstate(all="ignore"):
             ends = self._at_end(solution)
             errors = self._errors(ends)
             error = max(errors.values())

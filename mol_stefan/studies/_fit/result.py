@@ -13,7 +13,7 @@ from scipy import special
 
 from mol_stefan._errors import ProblemError
 from mol_stefan._support.text import aligned, quoted
-from mol_stefan.studies._inputs.slopes import unwarned
+from mol_stefan._support.warning import diverted
 
 from .search import Outcome, Search
 from .subject import Subject
@@ -129,7 +129,7 @@ class Fit:
         """
         from .plots import draw
 
-        with unwarned():
+        with diverted(UserWarning):
             return draw(self, self._subject, ax)
 
     def __repr__(self) -> str:
@@ -185,7 +185,7 @@ def fit_of(subject: Subject, keys: Sequence[Any], search: Search, outcome: Outco
             f"the residuals are {math.sqrt(chi_squared / freedom):.3g} times as large as sigma allows, so the model"
             " misses something or sigma is too small, and so are the errors"
         )
-    with unwarned():
+    with diverted(UserWarning):
         cautions += subject.doubts(point.solved)
 
     ends = np.cumsum([each.t.size for each in subject.series])[:-1]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from scipy import optimize
 
 from mol_stefan._errors import ProblemError, Reason, SolveError
 from mol_stefan._solve.accuracy.plans import DEFAULT_ACCURACY
-from mol_stefan.studies._inputs.slopes import unwarned
+from mol_stefan._support.warning import diverted
 
 from .subject import Jacobian, Subject
 from .uncertainty import Linearised
@@ -30,7 +29,7 @@ class Point(NamedTuple):
 
     values: np.ndarray
     solved: Any
-    warned: list[Any]
+    warned: list[Warning]
     misfit: np.ndarray
 
 
@@ -120,12 +119,13 @@ class Search:
 
     def _point(self, values: np.ndarray) -> Point:
         self.trials += 1
-        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        warned: list[Warning] = []
+        with diverted(UserWarning, to=warned.append):
             solved = self._subject.solve(values)
             misfit = self._subject.predictions(solved) - self._measured
         if not np.isfinite(misfit).all():
             raise SolveError("a measured quantity has no finite value there", reason=Reason.STUDY)
-        return Point(values, solved, [each.message for each in caught or ()], misfit)
+        return Point(values, solved, warned, misfit)
 
     def _residuals(self, scaled: np.ndarray) -> np.ndarray:
         """From residuals that are not finite, `least_squares` steps back. The zeros are for `regularised`."""
@@ -153,7 +153,7 @@ class Search:
     def _best_jacobian(self) -> Jacobian:
         point = self._best
         if self._jacobian_at is None or self._jacobian_at[0] is not point:
-            with unwarned():
+            with diverted(UserWarning):
                 values, errors = self._subject.jacobian(point.values, point.solved, self._sizes)
             if not np.isfinite(values).all():
                 raise SolveError("the derivative of a measured quantity is not finite", reason=Reason.STUDY)

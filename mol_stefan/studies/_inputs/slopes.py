@@ -6,11 +6,9 @@ differences of whole runs, which need to know none of that.
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +27,7 @@ from mol_stefan._support.differences import (
     third_difference,
     trial_steps,
 )
+from mol_stefan._support.warning import diverted
 from mol_stefan.models import Body
 
 from .inputs import inputs_of, with_inputs
@@ -75,7 +74,7 @@ class Neighbourhood:
             rtol = max(solution.settings["rtol"] / TIGHTER, TIGHTEST_RTOL)
             self._options = {**options, "accuracy": None, "atol": None, "rtol": rtol, "grid": solution.grid}
             self._noise = LEAST_TIME_ERROR * rtol
-        with unwarned():
+        with diverted(UserWarning):  # The user sees none of these runs, and is warned of the one that is returned.
             self._here = outputs(model.solve(**self._options))
 
     def slope(self, name: str) -> Slope:
@@ -94,7 +93,7 @@ class Neighbourhood:
 
     def _change(self, name: str, value: float, step: float) -> np.ndarray | None:
         try:
-            with unwarned():
+            with diverted(UserWarning):
                 result = with_inputs(self._model, {name: value + step}).solve(**self._options)
                 change = (self._outputs(result) - self._here) / self._sizes
         except (ProblemError, SolveError) as error:
@@ -102,11 +101,3 @@ class Neighbourhood:
                 raise
             return None
         return change if result.status == self._status else None
-
-
-@contextlib.contextmanager
-def unwarned() -> Iterator[None]:
-    """For runs that the user does not see. What there is to say is said of the run that is returned."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        yield

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from mol_stefan._solution import Solution
+from mol_stefan._support.warning import diverted
 from mol_stefan.models import Melting, Particle, RangeWarning, SeedCrystal, material
 
 SUPERHEATS = (1, 10, 100)
@@ -54,8 +54,7 @@ def run_all(progress: bool | None = None) -> Runs:
     cases, runs = list(_particles()), Runs({}, {})
     hidden = None if progress is None else not progress
     with tqdm(total=len(cases) + len(MEMORIES), unit="run", leave=False, disable=hidden) as bar:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RangeWarning)  # How the reduced models fare out of range is the question.
+        with diverted(RangeWarning):  # How the reduced models fare out of range is the question.
             for case in cases:
                 runs.particles[case] = case.particle.solve(STOP, rtol=1e-8)
                 bar.update()

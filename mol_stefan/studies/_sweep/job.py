@@ -7,13 +7,12 @@ import inspect
 import io
 import numbers
 import pickle
-import threading
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 import sympy as sp
 from sympy.core.function import UndefinedFunction
 
@@ -23,6 +22,7 @@ from mol_stefan._solution import Solution
 from mol_stefan._solve import solve
 from mol_stefan._support.text import one_line, quoted
 from mol_stefan._support.units import choose
+from mol_stefan._support.warning import diverted
 from mol_stefan.models import Body, BodyHistory
 
 from .body import body_figures
@@ -30,9 +30,6 @@ from .inputs import ENDINGS, Case, Inputs
 
 RESERVED = ("case", "status", "message", "settings")
 NO_RESULT = ("failed", "crashed", "unresolved")
-
-# Warning filters belong to the whole process, so threads take turns.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 class Outcome(NamedTuple):
@@ -72,7 +69,7 @@ class Job:
         errors = []
         for case in cases:
             try:
-                with warnings.catch_warnings(action="ignore"):
+                with diverted(UserWarning), np.errstate(all="ignore"):
                     model, options = self._build(case)
             except Exception as error:
                 errors.append(_cause(error))
@@ -83,7 +80,8 @@ class Job:
 
     def run(self, case: Case) -> Outcome:
         """Solve one case. Whatever goes wrong in it is part of the outcome."""
-        with _ONE_AT_A_TIME, warnings.catch_warnings(record=True, action="always") as caught:
+        warned: list[Warning] = []
+        with diverted(UserWarning, to=warned.append), np.errstate(all="ignore"):
             try:
                 model, options = self._build(case)
                 if isinstance(model, Body):
@@ -92,10 +90,9 @@ class Job:
                 status, values, units = self._measure(model, result)
             except Exception as error:
                 return Outcome("failed", _cause(error), {}, {}, isinstance(error, ProblemError))
-        shown = [warning for warning in caught or () if issubclass(warning.category, UserWarning)]
-        if any(issubclass(warning.category, ResolutionWarning) for warning in shown):
+        if any(isinstance(warning, ResolutionWarning) for warning in warned):
             status = "unresolved"
-        message = "; ".join(dict.fromkeys(one_line(str(warning.message)) for warning in shown))
+        message = "; ".join(dict.fromkeys(one_line(str(warning)) for warning in warned))
         return Outcome(status, message, values, units)
 
     def _build(self, case: Case) -> tuple[Any, dict[str, Any]]:
