@@ -6,7 +6,8 @@ import functools
 import heapq
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,20 +19,22 @@ from mol_stefan._codegen.model import Model
 from mol_stefan._problem.interpolant import ROUND_OFF
 from mol_stefan._problem.jets import POSITION, TIME
 from mol_stefan._problem.structure import is_rough
-from mol_stefan._problem.tabulation import Tabulated, tables_in, tabulated
+from mol_stefan._problem.tabulation import tables_in
 
 from .kinks import Series, is_series
+from .landmarks import SAMPLES, SWITCH_GAP, Landmarks, Window, calls_python, switch_functions
 from .origin import Origin
+from .pulses import Shape, shapes_of, stops_for
 
 LEAST_STEPS = 100  # A run whose equations hold time explicitly takes at least this many steps.
-SAMPLES = 2**15  # Times at which the forcing is looked at. A smooth pulse that fits between two of them is missed.
-SWITCH_GAP = 1e-14  # A run stops and resumes this far, relatively, on either side of a switch: just beyond round-off.
-SAME_SWITCH = 1e-12
+SAME_SWITCH = 1e-12  # Switches this close, relatively, are one: a run could not take steps between them.
 FOREVER = 1e20  # Times the problem's time scale: the end of a run that only a relation can stop.
-BISECTIONS = 100  # Enough to reach round-off, even for a switch near zero.
-# A forcing whose slope is mostly over this part of its greatest, as a sine's is, keeps the steps short by itself.
-BUSY = 0.1
-PROMINENT = 0.1  # A pulse counts if it stands out by this part of the forcing's range.
+# With no end in sight, each window reaches this many times as far as the last. A Python function in a condition is only
+# sampled, and may not be defined far ahead, so then the windows only double.
+WINDOW_GROWTH, SAMPLED_WINDOW_GROWTH = 2**10, 2
+OVERLAP = 0.25  # The search goes this part of a window beyond either end, so that a pulse on an end is seen whole.
+PLACES = (0.1, 0.5, 0.9)  # The parts of each region at which a forcing that depends on position is looked at.
+_CYCLIC = (sp.floor, sp.frac, sp.Mod)
 
 
 class Switch(NamedTuple):
@@ -47,43 +50,50 @@ class Switch(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def _kernel(model: Model) -> Kernel:
-    """Functions of time alone that change sign where something switches."""
-    found: set[sp.Expr] = set()
-    for expression in model.structure.expressions:
-        found |= {r.lhs - r.rhs for r in expression.atoms(Relational)}
-        found |= {node.args[0] for node in expression.atoms(sp.Heaviside, sp.sign, sp.Abs)}
-        found |= {a - b for node in expression.atoms(sp.Max, sp.Min) for a in node.args for b in node.args[:1]}
-        found |= {sp.sin(sp.pi * node.args[0]) for node in expression.atoms(sp.floor, sp.ceiling, sp.frac)}
-        found |= {sp.sin(sp.pi * node.args[0] / node.args[1]) for node in expression.atoms(sp.Mod)}
-        found |= {_alternating(node) for node in tables_in(expression) if not is_series(model, node)}
+def _switching_nodes(model: Model) -> dict[sp.Expr, set[sp.Basic]]:
+    """Return functions of time alone that change sign where something switches, with the nodes that each switches."""
+    nodes = set().union(*(each.atoms(Relational, sp.Function, sp.Max, sp.Min) for each in model.structure.expressions))
     known = {TIME, *model.symbols.parameters.values()}
-    return Kernel(sorted((f for f in found if f.has(TIME) and f.free_symbols <= known), key=str), compiled=False)
-
-
-def _alternating(table: Tabulated) -> sp.Expr:
-    """A function that changes sign whenever a table's argument passes one of its points."""
-    xs = table.interpolant.xs
-    beyond = np.concatenate([[2 * xs[0] - xs[1]], xs, [2 * xs[-1] - xs[-2]]])
-    count = tabulated(beyond, np.arange(-1, xs.size + 1).clip(-0.5, xs.size - 0.5), outside="hold")
-    return sp.sin(sp.pi * count(table.args[0]))
-
-
-def switches_at_zero(origin: Origin) -> bool:
-    kernel = _kernel(origin.model)
-    if not kernel.outputs:
-        return False
-    before, after = np.sign(kernel({**origin.values, TIME: origin.just_after * np.array([-1, 1])}, 2)).T
-    return bool((before != after).any() or not kernel(origin.values).all())
+    found = defaultdict(set)
+    for node in nodes:
+        for function in switch_functions(model, node):
+            if function.has(TIME) and function.free_symbols <= known:
+                found[function].add(node)
+    return {function: found[function] for function in sorted(found, key=str)}
 
 
 @functools.lru_cache(maxsize=64)
-def _forcing_kernel(model: Model) -> Kernel:
-    """The functions, such as exp(-t**2) or 1 / (1 + t**2), that the problem applies to time and perhaps position."""
+def _start_kernels(model: Model) -> tuple[Kernel, Kernel]:
+    """Return the count of cycles in each floor, frac and Mod, and the functions of the other switches."""
+    counts, others = set(), []
+    for function, nodes in _switching_nodes(model).items():
+        if all(isinstance(node, _CYCLIC) for node in nodes):
+            counts |= {sp.floor(n.args[0] / n.args[1] if isinstance(n, sp.Mod) else n.args[0]) for n in nodes}
+        else:
+            others.append(function)
+    return Kernel(sorted(counts, key=str), compiled=False), Kernel(others, compiled=False)
+
+
+def switches_at_zero(origin: Origin) -> bool:
+    """Whether the equations at time zero may differ from those just after it.
+
+    A cycle that begins at zero is no switch. A run would otherwise start a little later, perhaps after the first pulse.
+    """
+    counts, others = _start_kernels(origin.model)
+    if not (counts.outputs or others.outputs):
+        return False
+    around = {**origin.values, TIME: origin.just_after * np.array([-1, 0, 1])}
+    (_, count, next_count), (before, at_zero, after) = counts(around, 3).T, np.sign(others(around, 3)).T
+    before = np.where([function.has(*_CYCLIC) for function in others.outputs], at_zero, before)
+    return bool((count != next_count).any() or (before != after).any() or not at_zero.all())
+
+
+def _is_curved(model: Model) -> bool:
+    """Whether the problem applies a function, such as exp(-t**2) or 1 / (1 + t**2), to time and perhaps position."""
     known = {TIME, POSITION, *model.symbols.parameters.values()}
     nodes = set().union(*(expression.atoms(sp.Function, sp.Pow) for expression in model.structure.expressions))
-    nodes = {node for node in nodes if not _with_series_as(model, node, TIME).is_polynomial(TIME)}
-    return Kernel(sorted((f for f in nodes if f.has(TIME) and f.free_symbols <= known), key=str), compiled=False)
+    forcings = (node for node in nodes if node.has(TIME) and node.free_symbols <= known)
+    return any(not _with_series_as(model, node, TIME).is_polynomial(TIME) for node in forcings)
 
 
 def _with_series_as(model: Model, expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
@@ -98,7 +108,7 @@ def needs_step_cap(model: Model, stops_at_kinks: bool) -> bool:
     if not (model.structure.is_forced and stops_at_kinks):
         return model.structure.is_forced
     rest = (_with_series_as(model, expression, sp.S.One) for expression in model.structure.expressions)
-    return bool(_forcing_kernel(model).outputs) or any(expression.has(TIME) for expression in rest)
+    return _is_curved(model) or any(expression.has(TIME) for expression in rest)
 
 
 def switches(origin: Origin, series: Sequence[Series], start: float, end: float, time: float) -> Iterator[Switch]:
@@ -128,42 +138,91 @@ def _kinks(series: Series, start: float, end: float) -> Iterator[Switch]:
 
 
 def _searched(origin: Origin, series: Sequence[Series], start: float, end: float, time: float) -> Iterator[Switch]:
-    """Yield what has to be found by sampling."""
-    kernel, forcing, fixed = _kernel(origin.model), _forcing_kernel(origin.model), origin.values
-    finite = [(a, b) for a, b in origin.ends if math.isfinite(b - a)] if POSITION in forcing.used else []
-    points = [a + (b - a) * part for a, b in finite for part in (0.1, 0.5, 0.9)] or [0.0]
-    # With no end in sight, look ahead in windows that double.
-    while (kernel.outputs or (forcing.outputs and end < math.inf)) and start < min(end, FOREVER * time):
-        stop = end if end < math.inf else max(2 * start, time)
-        times = np.linspace(start, stop, SAMPLES + 1)
-        times[0] = max(start, origin.just_after)
-        samples = (forcing({**fixed, TIME: times, POSITION: x}, times.size) for x in points if end < math.inf)
-        peaks = [peak for values in samples for peak in _peaks(values, times)]
-        kinks = np.concatenate([[], *(each.time_at(each.kinks(start, stop)) for each in series)])
-        times = np.union1d(times, kinks.clip(times[0], stop)) if kinks.size else times
-        crossings = _crossings(kernel, fixed, times)
-        crossings = crossings[_changes_something(origin, crossings, times)]
-        for moment, jumps in sorted([*((t, True) for t in crossings.tolist()), *((t, False) for t in peaks)]):
-            gap = SWITCH_GAP * moment + origin.just_after
-            yield Switch(moment - gap, moment + gap, jumps)
+    """Yield what has to be searched for, one window of time after another."""
+    functions, shapes = _switching_nodes(origin.model), shapes_of(origin.model)
+    if end == math.inf:  # The search runs far ahead, where a Python function may be slow or undefined.
+        shapes = [shape for shape in shapes if not calls_python(shape.function)]
+    search = _Search(origin, series, shapes, end)
+    growth = SAMPLED_WINDOW_GROWTH if any(map(calls_python, functions)) else WINDOW_GROWTH
+    while (functions or shapes) and start < min(end, FOREVER * time):
+        stop = end if end < math.inf else max(growth * start, time)
+        yield from search.between(start, stop)
         start = stop
 
 
-def _crossings(kernel: Kernel, fixed: Mapping[sp.Symbol, float], times: np.ndarray) -> np.ndarray:
-    positive = kernel({**fixed, TIME: times}, times.size) > 0
-    functions, cells = np.nonzero(positive[:, 1:] != positive[:, :-1])
-    low, high, was = times[cells], times[cells + 1], positive[functions, cells]
-    for _ in range(BISECTIONS):
-        middle = (low + high) / 2
-        if ((middle == low) | (middle == high)).all():
-            break
-        same = (kernel({**fixed, TIME: middle}, middle.size)[functions, np.arange(middle.size)] > 0) == was
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return low
+class _Findings(NamedTuple):
+    """The switches in a window. If it `is_crowded` they are only a sample, and if it `is_idle` none was left out."""
+
+    switches: list[Switch]
+    is_crowded: bool
+    is_idle: bool
+
+
+class _Search(NamedTuple):
+    """The search for switches and pulses in a run that lasts until `end`."""
+
+    origin: Origin
+    series: Sequence[Series]
+    shapes: Sequence[Shape]
+    end: float
+
+    def between(self, start: float, stop: float, is_part: bool = False) -> Iterator[Switch]:
+        """Yield all the switches of a window, halving it until no part has too many cycles."""
+        with np.errstate(all="ignore"):
+            found = self._find(start, stop)
+        if not found.is_crowded or stop - start < SAME_SWITCH * stop:
+            yield from found.switches
+            if is_part and not found.switches:
+                # Let the run catch up. It may end long before a search of every cycle would.
+                yield self._switch(stop, jumps=False)
+        elif not found.is_idle:
+            yield from self.between(start, (start + stop) / 2, is_part=True)
+            yield from self.between((start + stop) / 2, stop, is_part=True)
+
+    def _switch(self, moment: float, jumps: bool) -> Switch:
+        gap = SWITCH_GAP * moment + self.origin.just_after
+        return Switch(moment - gap, moment + gap, jumps)
+
+    def _find(self, start: float, stop: float) -> _Findings:
+        origin, low, high = self.origin, start * (1 - SAME_SWITCH), stop * (1 + SAME_SWITCH)
+        window_at = functools.cache(functools.partial(self._window, start, stop))
+        moments: set[tuple[float, bool]] = set()
+        is_crowded = has_gates = False
+
+        def note(landmarks: Landmarks, times: np.ndarray, matters: np.ndarray, jumps: bool) -> None:
+            nonlocal is_crowded, has_gates
+            within = (low <= times) & (times <= high)
+            moments.update((moment, jumps) for moment in times[within & matters].tolist())
+            is_crowded |= landmarks.is_crowded
+            # A slow function may turn a train on and off again between two of the cycles that were sampled.
+            has_gates |= bool(within.any()) and not landmarks.is_crowded
+
+        for function in _switching_nodes(origin.model):
+            window = window_at(0.0)
+            landmarks, crossings = window.landmarks(function), window.crossings(function)
+            note(landmarks, crossings, _changes_something(origin, crossings, window.spread), jumps=True)
+        finite = [(a, b) for a, b in origin.ends if math.isfinite(b - a)]
+        places = dict.fromkeys(a + (b - a) * part for a, b in finite for part in PLACES)
+        for shape in self.shapes:
+            for window in map(window_at, places if places and shape.has_position else [0.0]):
+                stops, matters = stops_for(shape, window, self.end / LEAST_STEPS)
+                note(window.landmarks(shape.function), stops, matters, jumps=False)
+        return _Findings([self._switch(*each) for each in sorted(moments)], is_crowded, not (moments or has_gates))
+
+    def _window(self, start: float, stop: float, position: float) -> Window:
+        origin, overlap = self.origin, OVERLAP * (stop - start)
+        span = max(start - overlap, origin.just_after), min(stop + overlap, self.end)
+        extra = [each.time_at(each.kinks(*span)) for each in self.series]
+        if self.end == math.inf and stop > 2 * start > 0:  # Even samples would leave its first decades bare.
+            extra.append(np.geomspace(start, stop, SAMPLES))
+        values = {**origin.values, POSITION: position}
+        return Window(origin.model, values, span, np.concatenate([[], *extra]), origin.just_after)
 
 
 def _changes_something(origin: Origin, crossings: np.ndarray, times: np.ndarray) -> np.ndarray:
     """A switch does nothing if another has turned its term off: then that is the same all over its cell of `times`."""
+    if not crossings.size:
+        return np.zeros(0, bool)
     kernel, cells = _switched_kernel(origin.model), (times.searchsorted(crossings, "right") - 1).clip(0, times.size - 2)
     gaps = SWITCH_GAP * crossings + origin.just_after
     around = np.concatenate([times[cells], crossings - gaps, crossings + gaps, times[cells + 1]])
@@ -192,17 +251,3 @@ def _switched_kernel(model: Model) -> Kernel:
 
     found = {part for expression in model.structure.expressions for part in parts(expression)}
     return Kernel(sorted(found, key=str), compiled=False)
-
-
-def _peaks(forcings: np.ndarray, times: np.ndarray) -> list[float]:
-    """Return the tips of lone pulses that fit between two of the longest steps allowed."""
-    reach, peaks = SAMPLES // LEAST_STEPS // 2, list[float]()
-    for values in np.nan_to_num(forcings):
-        slopes = np.diff(values)
-        if np.count_nonzero(np.abs(slopes) > BUSY * np.abs(slopes).max()) > SAMPLES / 2:
-            continue
-        tips = np.flatnonzero(np.sign(slopes[:-1]) * np.sign(slopes[1:]) < 0) + 1
-        sides = values[np.clip([tips - reach, tips + reach], 0, SAMPLES)]
-        narrow = tips[np.abs(values[tips] - sides).min(axis=0) > PROMINENT * np.ptp(values)]
-        peaks += times[narrow].tolist() if narrow.size <= LEAST_STEPS else []  # A fast oscillation cannot be missed.
-    return peaks

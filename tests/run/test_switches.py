@@ -31,7 +31,7 @@ class Counting:
         (sp.Piecewise((SQUARE, t < 2.5), (0, True)), [1, 2, 2.5], 1.5),
         (sp.Max(t - 39, 0, -z), [39], 0.5),
         (sp.sin(2 * sp.pi * t) + 1, [], 40),
-        (sp.exp(-(((t - 7) / 0.01) ** 2)), [7], 0.01 * np.sqrt(np.pi)),
+        (sp.exp(-(((t - 7) / 0.01) ** 2)), [6.95, 6.99, 7.01], 0.01 * np.sqrt(np.pi)),
     ],
     ids=str,
 )
