@@ -22,7 +22,7 @@ from mol_stefan._problem.structure import is_rough
 from mol_stefan._problem.tabulation import tables_in
 
 from .kinks import Series, is_series
-from .landmarks import SAMPLES, SWITCH_GAP, Landmarks, Window, calls_python, switch_functions
+from .landmarks import SWITCH_GAP, Landmarks, Window, calls_python, switch_functions
 from .origin import Origin
 from .pulses import Shape, shapes_of, stops_for
 
@@ -30,9 +30,12 @@ LEAST_STEPS = 100  # A run whose equations hold time explicitly takes at least t
 SAME_SWITCH = 1e-12  # Switches this close, relatively, are one: a run could not take steps between them.
 FOREVER = 1e20  # Times the problem's time scale: the end of a run that only a relation can stop.
 # With no end in sight, each window reaches this many times as far as the last. A Python function in a condition is only
-# sampled, and may not be defined far ahead, so then the windows only double.
-WINDOW_GROWTH, SAMPLED_WINDOW_GROWTH = 2**10, 2
+# sampled, so then the windows only double.
+WINDOW_GROWTH, SAMPLED_WINDOW_GROWTH = 32, 2
 OVERLAP = 0.25  # The search goes this part of a window beyond either end, so that a pulse on an end is seen whole.
+# If nothing happens after this part of a window, the run stops there all the same. It may have ended by then, and the
+# later windows need no search.
+CATCH_UP = 0.9
 PLACES = (0.1, 0.5, 0.9)  # The parts of each region at which a forcing that depends on position is looked at.
 _CYCLIC = (sp.floor, sp.frac, sp.Mod)
 
@@ -47,6 +50,10 @@ class Switch(NamedTuple):
     after: float
     jumps: bool = True
     is_listed: bool = False
+
+
+class _Horizon(Switch):
+    """No switch, but the word that all those `before` it have been found. The last of them need wait for no more."""
 
 
 @functools.lru_cache(maxsize=64)
@@ -116,7 +123,11 @@ def switches(origin: Origin, series: Sequence[Series], start: float, end: float,
     kinks = (_kinks(each, start, end) for each in series)
     waiting: Switch | None = None
     for each in heapq.merge(_searched(origin, series, start, end, time), *kinks):
-        if waiting and each.before <= waiting.after * (1 + SAME_SWITCH):
+        if isinstance(each, _Horizon):
+            if waiting and waiting.after * (1 + SAME_SWITCH) < each.before:
+                yield waiting
+                waiting = None
+        elif waiting and each.before <= waiting.after * (1 + SAME_SWITCH):
             after = max(waiting.after, each.after)
             waiting = Switch(waiting.before, after, waiting.jumps or each.jumps, waiting.is_listed or each.is_listed)
         elif each.before > max(start * (1 + SAME_SWITCH), SWITCH_GAP * time):
@@ -145,8 +156,8 @@ def _searched(origin: Origin, series: Sequence[Series], start: float, end: float
     search = _Search(origin, series, shapes, end)
     growth = SAMPLED_WINDOW_GROWTH if any(map(calls_python, functions)) else WINDOW_GROWTH
     while (functions or shapes) and start < min(end, FOREVER * time):
-        stop = end if end < math.inf else max(growth * start, time)
-        yield from search.between(start, stop)
+        stop = end if end < math.inf else growth * max(start, time)
+        yield from search.between(start, stop, has_sequel=bool(shapes) and stop < end)
         start = stop
 
 
@@ -166,18 +177,23 @@ class _Search(NamedTuple):
     shapes: Sequence[Shape]
     end: float
 
-    def between(self, start: float, stop: float, is_part: bool = False) -> Iterator[Switch]:
-        """Yield all the switches of a window, halving it until no part has too many cycles."""
+    def between(self, start: float, stop: float, has_sequel: bool) -> Iterator[Switch]:
+        """Yield all the switches of a window, halving it until no part has too many cycles.
+
+        If it `has_sequel`, more searching follows, which a run that ends within it is spared.
+        """
         with np.errstate(all="ignore"):
             found = self._find(start, stop)
         if not found.is_crowded or stop - start < SAME_SWITCH * stop:
             yield from found.switches
-            if is_part and not found.switches:
-                # Let the run catch up. It may end long before a search of every cycle would.
-                yield self._switch(stop, jumps=False)
+            pause = start + CATCH_UP * (stop - start)
+            if has_sequel and not (found.switches and found.switches[-1].after > pause):
+                yield self._switch(pause, jumps=False)
+            horizon = stop * (1 - 2 * SAME_SWITCH) - self.origin.just_after  # The next window starts a little early.
+            yield _Horizon(horizon, horizon)
         elif not found.is_idle:
-            yield from self.between(start, (start + stop) / 2, is_part=True)
-            yield from self.between((start + stop) / 2, stop, is_part=True)
+            yield from self.between(start, (start + stop) / 2, has_sequel=True)
+            yield from self.between((start + stop) / 2, stop, has_sequel)
 
     def _switch(self, moment: float, jumps: bool) -> Switch:
         gap = SWITCH_GAP * moment + self.origin.just_after
@@ -213,8 +229,6 @@ class _Search(NamedTuple):
         origin, overlap = self.origin, OVERLAP * (stop - start)
         span = max(start - overlap, origin.just_after), min(stop + overlap, self.end)
         extra = [each.time_at(each.kinks(*span)) for each in self.series]
-        if self.end == math.inf and stop > 2 * start > 0:  # Even samples would leave its first decades bare.
-            extra.append(np.geomspace(start, stop, SAMPLES))
         values = {**origin.values, POSITION: position}
         return Window(origin.model, values, span, np.concatenate([[], *extra]), origin.just_after)
 
