@@ -22,7 +22,7 @@ from .fields import profiles
 from .integration import Integration
 from .monitor import Monitor, Resolution
 from .trajectory import SAME_TIME, State
-from .transfer import equations_on, following_speeds, meshes_of, resumed
+from .transfer import following_speeds, meshes_of, resumed
 
 log = logging.getLogger("mol_stefan")
 
@@ -32,6 +32,11 @@ FINEST_ELEMENT = 4  # Diffusion lengths of the first instant: an element that is
 STEPS_BEFORE_COARSENING, WORTH_COARSENING = 100, 0.3
 NARROWING = 0.7  # A segment ends before moving breaks take more than this share of an element's width.
 WORTH_MOVING = 1e-3  # Of an element's width: breaks that would move less in a step stand still.
+
+
+class TooManyElements(SolveError):
+    def __init__(self, most: int) -> None:
+        super().__init__(f"the mesh would need over {most} elements", reason=Reason.UNRESOLVED)
 
 
 class Segments(Protocol):
@@ -145,14 +150,16 @@ class Adapter:
     ) -> list[Mesh]:
         """Return each region's next mesh, for some rows of y."""
         assembly, meshes = self._run.discretization.assembly, []
-        for region, mesh in enumerate(meshes_of(self._run.equations, t)):
+        for region, (grid, node_map) in enumerate(
+            zip(self._run.discretization.grids, self._run.equations.maps, strict=True)
+        ):
+            mesh = adaptation.mesh_of(grid, node_map, t)
             limits = allowed[self._groups(region), None, None]
             values = ((profiles(assembly, region, y) / limits).reshape(-1, mesh.nodes.size) for y in (sound, later))
             rules, own_finest = self._resolution.rules[region], finest[region] if finest else None
             meshes.append(adaptation.adapted(mesh, next(values), next(values), rules, own_finest))
             if meshes[-1].breaks.size > self._resolution.most_elements + 1:
-                message = f"the mesh would need over {self._resolution.most_elements} elements"
-                raise SolveError(message, reason=Reason.UNRESOLVED)
+                raise TooManyElements(self._resolution.most_elements)
         return meshes
 
     def _groups(self, region: int) -> list[int]:
@@ -177,7 +184,9 @@ class Adapter:
 
     def _is_finer(self, meshes: Sequence[Mesh], t: float) -> bool:
         return any(
-            new.grid != old.grid if old.is_single else not np.isin(new.breaks, old.breaks).all()
+            (new.is_single, new.grid.n) != (True, old.grid.n)
+            if old.is_single
+            else not np.isin(new.breaks, old.breaks).all()
             for old, new in zip(meshes_of(self._run.equations, t), meshes, strict=True)
         )
 
@@ -208,9 +217,8 @@ class Adapter:
             new if old.is_single else adaptation.with_breaks_of(new, old)
             for old, new in zip(meshes_of(source.equations, state[0]), meshes, strict=True)
         ]
-        equations = equations_on(source.equations, meshes, [None] * len(meshes), state[0])
         step = jump.segment.recent_step() or self._instant()
-        return self._following(resumed(source, state, equations, step, jump.time), jump.segment)
+        return self._following(resumed(source, state, meshes, [None] * len(meshes), step, jump.time), jump.segment)
 
     def _from_state(self, meshes: Sequence[Mesh], is_following: bool, step: float) -> tuple[Integration, float]:
         """Go on from the last state. Breaks that move keep doing so, and others start to if it `is_following`."""
@@ -221,8 +229,7 @@ class Adapter:
             for region, (mesh, node_map) in enumerate(zip(meshes, run.equations.maps, strict=True))
         ]
         _log(meshes, state[0])
-        equations = equations_on(run.equations, meshes, speeds, state[0])
-        return self._following(resumed(run.discretization, state, equations, step), run), step
+        return self._following(resumed(run.discretization, state, meshes, speeds, step), run), step
 
     def _speeds(self, region: int, mesh: Mesh, step: float) -> np.ndarray | None:
         run, scales = self._run, self._allowed[self._groups(region)] / self._resolution.tolerance

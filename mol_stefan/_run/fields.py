@@ -5,9 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import sympy as sp
 from scipy.sparse.linalg import spsolve
 
-from mol_stefan._dae.assembly import Assembly, kept_with_assembly
+from mol_stefan._dae.assembly import TRACED_NODES, Assembly, kept_with_assembly
+from mol_stefan._dae.scalars import scalars_of
+from mol_stefan._space.adaptation import mesh_of
+from mol_stefan._space.polynomials import lobatto
+
+from .integration import Integration
 
 
 def profiles(assembly: Assembly, region: int, states: np.ndarray) -> np.ndarray:
@@ -40,3 +46,15 @@ def _nodes(assembly: Assembly, region: int) -> tuple[np.ndarray, np.ndarray]:
     """Where each field of a region lies in y, and a factor that is 0 for its anchor and else 1."""
     nodes = np.array([assembly.nodes[field.unknown] for field in assembly.model.structure.regions[region].fields])
     return nodes, 1.0 * (nodes != np.array(anchors(assembly, region))[:, None])
+
+
+def traces_at_common_places(segment: Integration) -> dict[sp.Expr, np.ndarray]:
+    """Return each unknown less its reference in every state, in a row for each of some places that all meshes share."""
+    assembly, (t, y, _) = segment.discretization.assembly, segment.trajectory.states
+    result = {scalar.unknown: y[None, :, scalar.place] for scalar in scalars_of(assembly)}
+    for region, (grid, node_map) in enumerate(zip(assembly.grids, segment.equations.maps, strict=True)):
+        values = profiles(assembly, region, y) + y[:, anchors(assembly, region)].T[..., None]
+        found = mesh_of(grid, node_map, t[t.size // 2]).at(values, lobatto(TRACED_NODES)[1:-1])
+        fields = assembly.model.structure.regions[region].fields
+        result |= {field.unknown: rows.T for field, rows in zip(fields, found, strict=True)}
+    return result

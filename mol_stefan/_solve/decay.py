@@ -72,7 +72,7 @@ def decays_to_follow(attempt: Attempt) -> dict[sp.Expr, float]:
         elif is_zero and is_decayed[-1]:
             before = distance[: np.flatnonzero(~is_decayed)[-1] + 1]
             last_rise = np.flatnonzero(np.append(True, before[1:] > before[:-1]))[-1]
-            result[unknown] = float(attempt.run.trajectory.trace[0][last_rise])
+            result[unknown] = float(attempt.times[last_rise])
     # An unknown that rewriting has added matters only beside one of the user's own.
     return {} if result.keys() <= attempt.discretization.structure.unjudged else result
 
@@ -100,7 +100,7 @@ def faded_unknowns(attempt: Attempt) -> tuple[Faded, ...]:
     """Return when what is left of a decay has fewer than about five right digits."""
     result = []
     for unknown, (distance, is_decayed, noise, _) in decays(attempt).items():
-        times, is_faded = attempt.run.trajectory.trace[0], is_decayed & (distance < ABOVE_TOLERANCE * noise)
+        times, is_faded = attempt.times, is_decayed & (distance < ABOVE_TOLERANCE * noise)
         edges = np.flatnonzero(np.diff(is_faded, prepend=False, append=False)).reshape(-1, 2)
         if edges.size:
             spans = tuple((float(times[first - 1]), float(times[after - 1])) for first, after in edges)
@@ -117,11 +117,11 @@ def decay_advice(is_zero: bool) -> str:
 
 
 def _decay(attempt: Attempt, unknown: sp.Expr) -> Decay | None:
-    times, values = attempt.run.trajectory.trace[0], attempt.traced(unknown)
-    tolerance = attempt.run.tolerances.first_atol[attempt.discretization.assembly.traced[unknown][0]]
+    times, values = attempt.times, attempt.traced(unknown)
+    tolerance = attempt.segments[0].tolerances.first_atol[attempt.discretization.assembly.traced[unknown][0]]
     magnitudes = _greatest(values)
     if (is_decayed := _is_decayed(magnitudes, tolerance)) is not None:
-        tuning = attempt.settings.tuning
+        tuning = attempt.settings.guesses.tuning
         is_followed = times >= (dict(tuning.decays) if tuning else {}).get(unknown, np.inf)
         return Decay(magnitudes, is_decayed, tolerance * np.where(is_followed, DEEPEST_DECAY, 1), is_zero=True)
 

@@ -7,6 +7,7 @@ breaks are applied.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -17,7 +18,7 @@ from scipy import linalg, sparse
 
 from . import polynomials
 from .elements import Element, element_of
-from .grids import Chebyshev, Elements, Grid, scheme_of
+from .grids import Chebyshev, Elements, Grid, breaks_of, scheme_of
 from .maps import NodeMap
 
 # One polynomial serves a region up to this degree. Beyond it, the banded Jacobian of elements is the cheaper one.
@@ -89,11 +90,15 @@ def with_breaks_of(mesh: Mesh, other: Mesh) -> Mesh:
     return Mesh(replace(mesh.grid, n=breaks.size - 1), breaks)
 
 
-def one_step_finer(grid: Grid, rules: Rules) -> Grid:
-    """Return a grid of higher degree, to start a finer run on."""
-    if isinstance(grid, Elements):
-        return replace(grid, degree=rules.degree)
-    return replace(grid, n=_usual_degree(DEGREE_RATIO * grid.n))
+def finer(grid: Grid, rules: Rules, is_raised: bool) -> Grid:
+    """Return a grid that obeys the rules, to start a run on. If it `is_raised`, a single polynomial's degree is too."""
+    if not isinstance(grid, Elements) and rules.widest == 1:
+        return replace(grid, n=_usual_degree(DEGREE_RATIO * grid.n)) if is_raised else grid
+    breaks = np.array(breaks_of(grid) or (0.0, 1.0))
+    parts = [
+        np.linspace(a, b, math.ceil((b - a) / rules.widest), endpoint=False) for a, b in itertools.pairwise(breaks)
+    ]
+    return with_elements(grid, np.append(np.concatenate(parts), 1.0), rules).as_grid()
 
 
 def _usual_degree(least: float) -> int:
@@ -183,7 +188,9 @@ def _merged(mesh: Mesh, values: np.ndarray, rules: Rules, is_rough: np.ndarray) 
     while breaks.size > 2:
         left, middle, right, widths = breaks[:-2], breaks[1:-1], breaks[2:], np.diff(breaks)
         beside = np.minimum(np.append(np.inf, widths[:-2]), np.append(widths[2:], np.inf))
-        pairs = np.flatnonzero(~np.isin(middle, kept) & (right - left <= np.minimum(rules.widest, MOST_GRADING * beside)))
+        pairs = np.flatnonzero(
+            ~np.isin(middle, kept) & (right - left <= np.minimum(rules.widest, MOST_GRADING * beside))
+        )
         if not pairs.size:
             break
         left, middle, right = left[pairs], middle[pairs], right[pairs]
@@ -226,10 +233,13 @@ def element_nodes(mesh: Mesh) -> np.ndarray:
     return _nodes_on(mesh.breaks[:-1], mesh.breaks[1:], element_of(mesh.grid.degree))
 
 
-def covering(stretches: Sequence[tuple[Mesh, Mesh]], rules: Rules) -> Grid:
-    """Return one grid that is everywhere as fine as any of some meshes, each given as it was first and last."""
+def covering(stretches: Sequence[tuple[Mesh, Mesh]], rules: Rules, like: Grid) -> Grid:
+    """Return one grid that is everywhere as fine as any of some meshes, each given as it was first and last.
+
+    It has the node map of the grid that it is `like`.
+    """
     if all(first.is_single for first, _ in stretches):
-        return max((first.grid for first, _ in stretches), key=lambda grid: grid.n)
+        return replace(like, n=max(first.grid.n for first, _ in stretches))
     spans = []
     for first, last in stretches:
         ends = np.array([first.breaks, last.breaks])
@@ -239,7 +249,7 @@ def covering(stretches: Sequence[tuple[Mesh, Mesh]], rules: Rules) -> Grid:
     stops, least = np.union1d(stretches[0][0].breaks, rules.pinned), 0.0  # The data may jump at the first breaks.
     while (breaks := _walked(left, right, np.maximum(widths, least), stops)) is None:
         least = 2 * max(least, widths.min())
-    return with_elements(stretches[0][0].grid, breaks, rules).as_grid()
+    return with_elements(like, breaks, rules).as_grid()
 
 
 def _walked(left: np.ndarray, right: np.ndarray, widths: np.ndarray, stops: np.ndarray) -> np.ndarray | None:

@@ -106,7 +106,7 @@ def prepare(
     balance(equations, (start.t, start.y, start.yp), start.t if start.is_singular else scales.time, sizes)
     if not start.is_singular:  # In a small-time solution, the noise in a speed is large too.
         check_balances(equations, start)
-        waves.check_counts(equations, origin, [(start.t, start.y, start.yp)], scales.time)
+        waves.check_counts(origin, [(equations, (start.t, start.y, start.yp))], scales.time)
     is_rough = any(place.has_rough_data for place in places)
     seeding, diffusivities = (seed, seed_length, is_seeded), tuple(place.diffusivity for place in places)
     return Discretization(

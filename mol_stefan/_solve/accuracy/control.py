@@ -61,7 +61,9 @@ def controlled(request: Request, plan: Plan) -> Controlled:
             runs[len(trials)] = run
         trials.append(trial)
         # Only the last run with each outcome can be needed again.
-        latest = {(trials[k].run.ladder, trials[k].outcome): k for k in runs if trials[k].outcome is not Outcome.MISGUIDED}
+        latest = {
+            (trials[k].run.ladder, trials[k].outcome): k for k in runs if trials[k].outcome is not Outcome.MISGUIDED
+        }
         runs = {k: runs[k] for k in runs if k in latest.values() or k == len(trials) - 1}
     return Controlled(decision, trials[decision.trial], runs[decision.trial])
 

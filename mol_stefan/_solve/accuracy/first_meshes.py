@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mol_stefan._codegen.frame import Input
 from mol_stefan._problem.jets import POSITION, TIME
 from mol_stefan._run.events import has_axis
 from mol_stefan._solve.guards.sources import source_kernel
@@ -41,7 +40,9 @@ def first_meshes(request: Request) -> FirstMeshes:
     origin = request.origin
     leaps = dict(sorted(leaping_ends(origin))) if origin.model.structure.content.implicit_fronts else {}
     found = [
-        _surveyed(origin, index, _toward_leap(request, index, leaps[index]) if index in leaps else _plain(origin, index))
+        _surveyed(
+            origin, index, _toward_leap(request, index, leaps[index]) if index in leaps else _plain(origin, index)
+        )
         for index in range(len(origin.ends))
     ]
     return FirstMeshes(tuple(grid for grid, _ in found), tuple(rules for _, rules in found))
@@ -75,7 +76,9 @@ def _surveyed(origin: Origin, index: int, grid: Grid) -> tuple[Grid, Rules]:
     sources = source_kernel(origin.model, index, fixed=False)
     steady = [k for k, f in enumerate(sources.outputs) if not (f.has(TIME) or origin.model.symbols.within(f))]
     if origin.thin[index] or (origin.is_uniform(index) and not steady and not structure.is_rough_in_space):
-        return with_elements(grid, np.array([0.0, 1.0]), rules).as_grid() if structure.is_rough_in_space else grid, rules
+        return with_elements(
+            grid, np.array([0.0, 1.0]), rules
+        ).as_grid() if structure.is_rough_in_space else grid, rules
     still = replace(grid, still=True)
     place = Placement(origin, index, still, 0.0)
 

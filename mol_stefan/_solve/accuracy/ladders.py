@@ -38,7 +38,9 @@ class Ladder(ABC):
         safe, tightest = (1 + math.log(rtol / each, TOLERANCE_RATIO) + 1e-9 for each in (SAFE_RTOL, TIGHTEST_RTOL))
         earliest = 1 + math.log(self._start / EARLIEST_START, START_RATIO) + 1e-9
         first = Levels(space[0], 0 if tightens else 1, 0 if aim else 1)
-        self.scope = Scope(aim, first, Levels(space[-1], tightest if tightens else 1, earliest), needed_above, int(safe))
+        self.scope = Scope(
+            aim, first, Levels(space[-1], tightest if tightens else 1, earliest), needed_above, int(safe)
+        )
 
     def settings(self, request: Request, step: Again, guesses: Guesses, last: Attempt | None) -> Settings:
         """Return those of a run. `last` is the one before it on this ladder."""
@@ -61,7 +63,9 @@ class Ladder(ABC):
         return gap
 
     @abstractmethod
-    def _mesh(self, level: float, guesses: Guesses, last: Attempt | None) -> tuple[tuple[Grid, ...], Resolution | None]: ...
+    def _mesh(
+        self, level: float, guesses: Guesses, last: Attempt | None
+    ) -> tuple[tuple[Grid, ...], Resolution | None]: ...
 
 
 class Adaptive(Ladder):

@@ -51,7 +51,10 @@ def verdict_on(controlled: Controlled, plan: Plan) -> Verdict:
     if complaint := find_lost_regrowth(run):
         raise rejection(run, errors._replace(time=math.inf), complaint, Reason.UNRESOLVED)
     # Whoever sets the tolerances or the step, and no accuracy, has chosen the error in time.
-    chosen, estimate = (time or 0.0) * (request.sets_steps and not request.accuracy), total_error(errors, run.settings.rtol)
+    chosen, estimate = (
+        (time or 0.0) * (request.sets_steps and not request.accuracy),
+        total_error(errors, run.settings.rtol),
+    )
     judged = estimate if not chosen else max(total_error(errors._replace(time=0.0), 0.0) - 2 * chosen, 0.0)
     if not judged <= plan.limit:
         raise rejection(run, errors, _why_unresolved(run, errors, plan.is_grid_given), Reason.UNRESOLVED)

@@ -32,8 +32,9 @@ def check_redundant_conditions(attempt: Attempt) -> None:
     equations, structure = attempt.discretization.equations, attempt.discretization.structure
     if not structure.redundant:
         return
-    probe, allowed = equations.probe(_kernel(equations.assembly.model)), attempt.settings.rtol * MISMATCH_IN_RTOLS
-    table = np.array([probe(*state).copy() for state in attempt.samples.each()])
+    kernel, allowed = _kernel(equations.assembly.model), attempt.settings.rtol * MISMATCH_IN_RTOLS
+    samples = list(attempt.samples())
+    table = np.array([segment.equations.probe(kernel)(*state).copy() for segment, state in samples])
     for each, gaps in zip(structure.redundant, np.abs(table.T), strict=True):
         is_off = gaps > max(MISMATCH, allowed) * np.abs(attempt.traced(each.field)).max()
         if is_off.any():
@@ -43,6 +44,6 @@ def check_redundant_conditions(attempt: Attempt) -> None:
                 f"the condition {condition.lhs} = {condition.rhs} cannot be imposed: the characteristic of"
                 f" {each.field.func} moves with the {side} end of {structure.regions[each.region].label}, so the"
                 f" equation itself fixes the value there, and by"
-                f" t = {attempt.request.problem.t0 + attempt.samples.t[is_off][0]:.6g} it differs by"
+                f" t = {attempt.request.problem.t0 + samples[int(is_off.argmax())][1][0]:.6g} it differs by"
                 f" {gaps[is_off][0]:.2g}. Remove the condition from {side}="
             )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mol_stefan._run.integration import Integration
 from mol_stefan._solve.attempt import Attempt
 from mol_stefan._solve.profiles import sampled_profiles
 
@@ -15,13 +16,18 @@ LEAST_JUMP, MEAN_STEPS = 0.1, 20
 def find_shock(attempt: Attempt) -> str | None:
     """Return a complaint, if there is a shock."""
     model = attempt.discretization.assembly.model
-    for index, (region, grid) in enumerate(zip(model.structure.regions, attempt.settings.grids, strict=True)):
+    for index, region in enumerate(model.structure.regions):
         waves = [field.unknown for field in region.waves]
-        if waves and any(jet.unknown in waves for jet in model.symbols.within(*model.wave_matrix(region))):
-            later = sampled_profiles(attempt, index)[:, attempt.samples.t >= AFTER_START * attempt.end]
-            if np.abs(np.diff(later)).max() > max(LEAST_JUMP, MEAN_STEPS / grid.n):
-                return (
-                    f"a shock has formed on {region.label}, and its speed is not that of a conservation law: make it a"
-                    " front between two regions, with its Rankine-Hugoniot condition"
-                )
+        is_nonlinear = waves and any(jet.unknown in waves for jet in model.symbols.within(*model.wave_matrix(region)))
+        if is_nonlinear and any(_has_jump(attempt, segment, index) for segment in attempt.segments):
+            return (
+                f"a shock has formed on {region.label}, and its speed is not that of a conservation law: make it a"
+                " front between two regions, with its Rankine-Hugoniot condition"
+            )
     return None
+
+
+def _has_jump(attempt: Attempt, segment: Integration, region: int) -> bool:
+    is_late = segment.trajectory.samples.t >= AFTER_START * attempt.end
+    steps = np.abs(np.diff(sampled_profiles(attempt, segment, region)[:, is_late]))
+    return bool(steps.max(initial=0) > max(LEAST_JUMP, MEAN_STEPS / steps.shape[-1]))

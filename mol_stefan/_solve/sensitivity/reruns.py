@@ -15,11 +15,10 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from mol_stefan._errors import ProblemError, SolveError
+from mol_stefan._errors import ProblemError, Reason, SolveError
 from mol_stefan._solution.errors import Errors
 from mol_stefan._solution.sensitivity.tangent import AIM, Course, Tangent
 from mol_stefan._solve.attempt import run_once
-from mol_stefan._solve.corrections import is_timeout
 from mol_stefan._solve.result import USUAL_TIME_ERROR, failure_of
 from mol_stefan._support.differences import LARGEST_STEP, exact_step, one_sided, suitable_step
 
@@ -80,7 +79,7 @@ class Reruns:
             other = run_once(replace(attempt.request, problem=problem, until=end), replace(attempt.settings, maps=maps))
         except (ProblemError, SolveError):
             return None
-        if is_timeout(other):
+        if other.reason is Reason.TIMEOUT:
             raise failure_of(other, Errors())
         if (
             other.failure

@@ -25,7 +25,6 @@ from mol_stefan._support.deadline import timed_out
 from . import equations as symbols
 from .layers import Event, Layers
 from .setup import Scales, Setup
-from .skins import thinness
 
 # A layer is born once its wall has passed the melting point by this part of the temperature scale. Without the margin,
 # round-off would decide it at a wall that rests there.
@@ -155,9 +154,7 @@ class Sequence:
         newborn = [side for side in (0, 1) if layers.edges[-side] == layers.edges[1 - 3 * side]]
         is_seeded = bool(problem.t0) and any("temperature" not in walls[side].settings for side in newborn)
         seed = SEED_SHARE * (self.accuracy or DEFAULT_ACCURACY) * scales.length
-        moment = self._just_after(problem.t0)
-        skins = (thinness(self.setup, layers, index, moment, scales.temperature) for index in range(len(closed)))
-        return WholeRun(sizes, scales.time, closed, is_seeded, seed, tuple(skins))
+        return WholeRun(sizes, scales.time, closed, is_seeded, seed)
 
 
 def _direction(layers: Layers, side: int) -> int:
