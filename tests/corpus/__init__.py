@@ -14,12 +14,16 @@ from . import (  # noqa: F401
     alloys,
     applications,
     decay,
+    events,
     forcing,
+    jumps,
+    layers,
     nonlinear,
     printed,
     similarity,
     spheres,
     steady,
+    surprises,
     waves,
 )
 from .helpers import CASES, Case

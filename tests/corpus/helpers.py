@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
@@ -53,6 +54,19 @@ def final(expression, **position):
 
 def stopping_time(solution):
     return float(solution.t[-1])
+
+
+def profile_case(problem, until, exact, times, points, size=1):
+    """A case that knows all of the field u, as `exact(points, time)`.
+
+    Its number is one plus the greatest error over `size`, so that the case's error is that of the worst sample.
+    """
+
+    def observable(solution):
+        errors = [solution(u, t=time, x=points) - exact(points, time) for time in times]
+        return 1 + float(np.abs(errors).max()) / size
+
+    return Case(problem, until, observable, 1)
 
 
 # Equations

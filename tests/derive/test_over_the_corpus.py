@@ -11,7 +11,9 @@ import mol_stefan as ms
 from mol_stefan import derive
 
 large, conductivity, length, time, unit, offset, rate = sp.symbols("large conductivity length time unit offset rate")
-pytestmark = pytest.mark.parametrize("name", CASES)
+REFUSED = pytest.mark.xfail(reason="Problem refuses a conductivity that jumps", raises=ms.ProblemError, strict=True)
+MARKS = {"conductivity_jumps": REFUSED}
+pytestmark = pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, ())) for name in CASES])
 
 
 @functools.cache
