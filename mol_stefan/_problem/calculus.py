@@ -39,6 +39,15 @@ def slope(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     return without_impulses(expression.diff(variable)) if expression.has(variable) else sp.S.Zero
 
 
+def with_floors(expression: sp.Expr) -> sp.Expr:
+    """Write remainders with `floor`. SymPy recurses without end on their second derivatives."""
+    if not expression.has(sp.Mod, sp.frac):
+        return expression
+    expression = expression.replace(sp.Mod, lambda a, b: a - b * sp.floor(a / b))
+    expression = expression.replace(sp.frac, lambda z: z - sp.floor(z))
+    return expression.replace(lambda node: isinstance(node, sp.Derivative), lambda node: node.doit())
+
+
 def without_impulses(expression: sp.Expr) -> sp.Expr:
     """Put zero for each derivative of a step."""
     impulses = {}
@@ -234,10 +243,9 @@ def antiderivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
     if switches := [relation for relation in relations(varying) if relation.has(variable)]:
         result = _case_by_case(varying, variable, switches[0]) if len(switches) <= MAX_SWITCHES else None
     else:
-        series = series_of(varying)
-        result = _by_parts(series, variable)
-        if result is None and (expanded := _expanded(series)) and expanded != series:
-            result = _by_parts(expanded, variable)
+        result = _of_smooth(varying, variable)
+    if result is None and not switches and constant.free_symbols:  # As in b exp(b u), the constant may be needed.
+        constant, result = sp.S.One, _of_smooth(expression, variable)
     return None if result is None or result.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) else constant * result
 
 
@@ -257,6 +265,14 @@ def _case_by_case(expression: sp.Expr, variable: sp.Symbol, relation: Relational
     if inside is None or outside is None:
         return None
     return sp.Piecewise((inside, relation), (outside + (inside - outside).xreplace({variable: point}), True))
+
+
+def _of_smooth(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
+    series = series_of(expression)
+    result = _by_parts(series, variable)
+    if result is None and (expanded := _expanded(series)) and expanded != series:
+        return _by_parts(expanded, variable)
+    return result
 
 
 def _by_parts(series: Series, variable: sp.Symbol) -> sp.Expr | None:
@@ -285,7 +301,7 @@ def _steps(series: Series, variable: sp.Symbol) -> Iterator[tuple[functools.part
     for monomial, coefficient in collected(series, [variable]).items():
         if (bell := _bell_integral(monomial, variable)) is not None:
             left = added(series, negated(multiplied(coefficient, {monomial: sp.S.One})))
-            yield functools.partial(expression_of, multiplied(coefficient, {_monomial((bell, sp.S.One)): 1})), left
+            yield functools.partial(expression_of, multiplied(coefficient, series_of(bell))), left
         for guess, derivative, share in _guesses(monomial, variable):
             scale, remainder = divided(coefficient, share)
             if not remainder:
@@ -326,7 +342,7 @@ def _substitutions(base: sp.Expr, exponent: sp.Expr) -> Iterator[tuple[sp.Expr, 
 
 def _is_continuous(monomial: Monomial) -> bool:
     sizes = {base.args[0] for base, exponent in monomial if isinstance(base, sp.Abs) and not exponent.is_negative}
-    steps = (step for base, exponent in monomial for step in (base**exponent).atoms(*STEPS, sp.Mod, sp.frac))
+    steps = (step for base, exponent in monomial for step in (base**exponent).atoms(*STEPS))
     return all(isinstance(step, sp.sign) and step.args[0] in sizes for step in steps)
 
 

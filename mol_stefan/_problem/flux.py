@@ -84,6 +84,7 @@ class _Recovery:
 
     def result(self) -> tuple[sp.Expr, Balance]:
         source, operator = self.field.equation.as_independent(*self.values, *self.derivatives, as_Add=True)
+        operator = calculus.without_impulses(calculus.with_floors(operator))
         terms = self.terms_of(operator)
         capacity = _powers(sp.Add(*terms.get(self.symbols.symbol(self.field.unknown, dt=1), ())))
         diffusion = self.diffusion(terms, sp.S.Zero)
@@ -93,14 +94,15 @@ class _Recovery:
         # The logarithmic derivative of the area, such as 2/x in a sphere.
         spreading = sp.Add(*(exponent * slope(base, POSITION) / base for base, exponent in area.items()))
         if factor != 1 or spreading != 0:
-            terms = {key: _flat(factor * term for term in group) for key, group in terms.items()}
+            terms = self.terms_of(_scaled(operator, factor))
             diffusion = self.diffusion(terms, spreading)
         flux = sp.S.Zero
         if diffusion is not None and not self.is_singular(diffusion[0]):
             advection, terms = self.conserved(diffusion[1], POSITION, spreading)
             flux = diffusion[0] + advection
         density, terms = self.conserved(terms, TIME, sp.S.Zero)
-        rest = sp.Add(factor * source, *(_whole(key, sp.Add(*group)) for key, group in terms.items()))
+        rest = sp.Add(_merged(factor * source), *(_whole(key, sp.Add(*group)) for key, group in terms.items()))
+        density, flux = self.regular(density), self.regular(flux)
         return factor, Balance(_product({self.positive(b): e for b, e in area.items()}), density, flux, rest)
 
     # Terms and their derivatives
@@ -113,7 +115,7 @@ class _Recovery:
             for key, coefficient in _coefficients(term, highest).items():
                 by_slopes = _coefficients(coefficient, self.slopes) if key == 1 else {key: coefficient}
                 for inner_key, inner in by_slopes.items():
-                    terms.setdefault(inner_key, []).extend(_flat([inner]))
+                    terms.setdefault(inner_key, []).extend([_merged(inner)] if inner != 0 else [])
         return {key: group for key, group in terms.items() if group}
 
     def by_product(self, potential: sp.Expr, through: sp.Symbol, variable: sp.Symbol, spreading: sp.Expr) -> Terms:
@@ -204,22 +206,22 @@ class _Recovery:
             return {}, {}
         flux, left = diffusion
         weight: Powers = {}
-        bases = [b for b in dict.fromkeys([*_denominators(operator), *capacity]) if self.may_weigh(b)]
+        divisors = dict(_denominators(operator))
+        bases = [base for base in (*divisors, *capacity) if self.may_weigh(base)]
         if flux == 0:
-            weight = {base: sp.S.One for base in self.shared_denominators(terms)}
-            terms = {key: _flat(_product(weight) * term for term in group) for key, group in terms.items()}
-            flux, left = self.advection(terms)
+            weight = dict.fromkeys(self.shared_denominators(terms), sp.S.One)
+            flux, left = self.advection(self.terms_of(_scaled(operator, _product(weight))))
             bases = [base for base in bases if not base.has(*self.values)]
         else:
             left = {key: group for key, group in left.items() if key.has(*self.slopes, NONLINEAR)}
             bases += [f for f in _in_order(flux.atoms(sp.exp)) if self.may_weigh(f) and f in _powers(flux)]
-            bases += [] if capacity else [POSITION]
+            bases += [POSITION] if not capacity and _powers(flux).get(POSITION) == 1 else []  # As in x u_xx + 2 u_x.
         leading = _times(_powers(flux), weight, -1)
         if flux == 0:
             return weight, leading
         defect = series_of(sp.Add(*(_whole(key, sp.Add(*group)) for key, group in left.items())))
         for base in list(dict.fromkeys(bases))[:MAX_TRIALS]:
-            exponent, defect = self.exponent(base, flux, defect, _powers(flux).get(base, sp.S.Zero))
+            exponent, defect = self.exponent(base, flux, defect, divisors.get(base, sp.S.Zero))
             weight = _times(weight, {base: exponent})
         # A flux that is infinite at an end cannot be evaluated there.
         poles = {b: e for b, e in _times(leading, weight).items() if e.is_negative and self.is_zero_at_an_end(b)}
@@ -230,7 +232,7 @@ class _Recovery:
 
     def shared_denominators(self, terms: Terms) -> list[sp.Expr]:
         """Return the factors by which an equation of first order seems to have been divided, to solve it for u_t."""
-        products = [_powers(term) for key in self.slopes for term in terms.get(key, ())]
+        products = [_powers(term) for key in self.slopes for term in _flat(terms.get(key, ()))]
         shared = [base for base in (products[0] if products else ()) if all(p.get(base) == -1 for p in products)]
         return [base for base in shared if self.may_weigh(base) and not self.is_zero_at_an_end(base)]
 
@@ -241,11 +243,12 @@ class _Recovery:
                 return flux, {sp.S.One: _difference(terms.get(sp.S.One, []), _flat([slope(flux, POSITION)]))}
         return sp.S.Zero, {}
 
-    def exponent(self, base: sp.Expr, flux: sp.Expr, defect: Series, had: sp.Expr) -> tuple[sp.Expr, Series]:
+    def exponent(self, base: sp.Expr, flux: sp.Expr, defect: Series, guess: sp.Expr) -> tuple[sp.Expr, Series]:
         """Return the power of `base` whose logarithmic derivative explains most of the defect, and what is then left.
 
-        The flux holds the base to the power `had`.
+        The defect is the part of the equation that the derivative of the flux does not give.
         """
+        had = _powers(flux).get(base, sp.S.Zero)
         if not defect and not (had.is_negative and base.has(sp.Piecewise, *calculus.STEPS)):
             return sp.S.Zero, defect
         rate = calculus.without_impulses(self.symbols.differentiate(base, POSITION))
@@ -259,7 +262,7 @@ class _Recovery:
             if monomial in wanted
         ]
         options = [(sp.S.Zero, defect)]
-        for exponent in dict.fromkeys([-had, *fitted]):
+        for exponent in dict.fromkeys([-had, *fitted, guess]):
             if exponent != 0 and self.is_plausible(base, exponent, had):
                 left = added(defect, negated(calculus.multiplied(series_of(exponent), effect)))
                 options.append((exponent, {} if vanishes(expression_of(left)) else left))
@@ -290,7 +293,7 @@ class _Recovery:
                 continue
             if capacity or base not in (*weight, POSITION):
                 other = density.get(base, sp.S.Zero) if capacity else sp.S.Zero
-                exponent = min(exponent, other, key=lambda e: e - other) if (exponent - other).is_Number else sp.S.Zero
+                exponent = other + min(exponent - other, 0) if (exponent - other).is_Number else sp.S.Zero
             if exponent != 0 and not exponent.is_negative and not exponent.has(*others):
                 area[base] = exponent
         return area
@@ -302,6 +305,11 @@ class _Recovery:
         """Whether an expression has a denominator that is zero at a fixed end, as 1/x has on the axis."""
         poles = (base for monomial in series_of(expression) for base, exponent in monomial if exponent.is_negative)
         return any(map(self.is_zero_at_an_end, poles))
+
+    def regular(self, expression: sp.Expr) -> sp.Expr:
+        """Multiply out an expression such as (x**2 + x**3)/x**2, which would be 0/0 at a fixed end."""
+        is_indeterminate = any(self.is_zero_at_an_end(base) for base, _ in _denominators(expression))
+        return expression_of(series_of(expression)) if is_indeterminate else expression
 
     def positive(self, base: sp.Expr) -> sp.Expr:
         """Change the sign of a linear factor of the area that is negative in the region, as x is left of the axis."""
@@ -359,6 +367,11 @@ def _flat(expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
     return [term for expression in expressions for term in sp.Add.make_args(expression) if term != 0]
 
 
+def _scaled(expression: sp.Expr, factor: sp.Expr) -> sp.Expr:
+    """Multiply term by term, so that the factor cancels where it is a divisor."""
+    return sp.Add(*(_merged(factor * term) for term in sp.Add.make_args(expression)))
+
+
 def _with(terms: Terms, key: sp.Expr, group: list[sp.Expr]) -> Terms:
     return {k: each for k, each in {**terms, key: group}.items() if each}
 
@@ -398,7 +411,7 @@ def _powers(expression: sp.Expr) -> Powers:
         common = {b: e[0] for b, e in shared.items() if all(each == e[0] for each in e)}
         for base, exponents in shared.items():
             if all(each is not None and each.is_Number for each in exponents):
-                common[base] = min(exponents)  # type: ignore[type-var]
+                common[base] = sp.Min(*exponents)
         return {base: e for base, e in common.items() if not base.is_number} or {expression: sp.S.One}
     if expression.is_Mul:
         return functools.reduce(_times, map(_powers, expression.args))
@@ -416,13 +429,32 @@ def _product(powers: Powers) -> sp.Expr:
     return sp.Mul(*(base**exponent for base, exponent in powers.items()))
 
 
-def _denominators(expression: sp.Expr) -> Iterator[sp.Expr]:
-    """Yield the bases by which something is divided outside any function. They cannot vanish inside the region."""
+def _merged(product: sp.Expr) -> sp.Expr:
+    """Cancel what SymPy leaves standing in a product: x**(d - 1) * x**(1 - d), or a Piecewise and its reciprocal."""
+    factors = list(sp.Mul.make_args(product))
+    for factor in [factor for factor in factors if isinstance(factor, sp.Piecewise)]:
+        if factor in factors and (inverse := factor**-1) != factor and inverse in factors:
+            factors = [other for other in factors if other not in (factor, inverse)]
+    powers: Powers = {}
+    for factor in factors:
+        base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
+        powers[base] = powers.get(base, 0) + exponent
+    return product if len(powers) == len(sp.Mul.make_args(product)) else _product(powers)
+
+
+def _denominators(expression: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """Yield each divisor outside any function, as a base and an exponent. It cannot vanish inside the region."""
     if expression.is_Add or expression.is_Mul:
         for argument in expression.args:
             yield from _denominators(argument)
     elif expression.is_Pow and expression.exp.could_extract_minus_sign():
-        yield expression.base
+        yield expression.base, calculus.rounded(-expression.exp)
+    elif isinstance(expression, sp.Piecewise):  # SymPy divides by a Piecewise branch by branch.
+        branches = [value for value, _ in expression.args]
+        if all(value.is_nonzero or any(_denominators(value)) for value in branches) and any(
+            value.free_symbols for value in branches
+        ):
+            yield expression, sp.S.NegativeOne
 
 
 def _in_order(expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
@@ -434,11 +466,9 @@ def _in_order(expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
 
 def _jumps(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> list[sp.Expr]:
     """Return the level functions, in any of the variables, at whose zeros an expression is discontinuous."""
-    if not expression.has(sp.Piecewise, sp.Mod, sp.frac, *calculus.STEPS):
+    if not expression.has(sp.Piecewise, *calculus.STEPS):
         return []
-    levels: list[sp.Expr] = []
-    for switch in _in_order(expression.atoms(sp.floor, sp.ceiling, sp.frac, sp.Mod)):
-        levels.append(sp.sin(sp.pi * (switch.args[0] / switch.args[1] if switch.func is sp.Mod else switch.args[0])))
+    levels = [sp.sin(sp.pi * step.args[0]) for step in _in_order(expression.atoms(sp.floor, sp.ceiling))]
     # Each level function, with the values that its switches take just below and just above its zero.
     sides: dict[sp.Expr, tuple[dict[sp.Basic, sp.Basic], dict[sp.Basic, sp.Basic]]] = {}
     for switch in [*calculus.relations(expression), *_in_order(expression.atoms(sp.Heaviside, sp.sign))]:
@@ -460,7 +490,10 @@ def _agree(one: sp.Expr, other: sp.Expr, level: sp.Expr) -> bool:
     unknown = sp.Dummy(real=True)
     for part in (part for part in candidates if not part.is_number):
         if (point := calculus.root_of(level.xreplace({part: unknown}), unknown)) is not None:
-            values = [side.xreplace({part: point}) for side in (one, other)]
+            try:
+                values = [side.xreplace({part: point}) for side in (one, other)]
+            except (TypeError, ValueError):  # Another relation compares what is not real there.
+                continue
             if not added(series_of(values[0]), negated(series_of(values[1]))) or vanishes(values[0] - values[1]):
                 return True
     return False

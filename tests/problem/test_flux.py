@@ -121,7 +121,10 @@ TYPINGS = {
     "divided by exp(u)": (u_t - div(sp.exp(2 * u) * u_x) / sp.exp(u), 0, 1),
     "divided by a power": (u_t - div(u**2 * u_x) / u, 0, 1),
     "divided by rho(x) C(u)": (u_t - div(K * u_x, x**2) / ((2 + sp.sin(x)) * (1 + u)), 0, 1),
-    "divided by layers": (u_t - u_xx / LAYERS, 0, 1),
+    "divided by a ramp": (u_t - div(K * u_x) / RAMP, 0, 1),
+    "piecewise area": (u_t - div(u_x, sp.Piecewise((1, x < 0.5), (2 * x, True))), 0, 1),
+    "steady, multiplied by x": (x * u_xx + 2 * u_x, 0, 1),
+    "step in u": (u_t - div((1 + sp.Heaviside(u - 0.5)) * u_x), 0, 1),
     "first order, solved for the rate": (u_t + u * u_x / (1 + u**2), 0, 1),
     "apparent capacity": ((1 + D * sp.exp(-(((u - 0.5) / q) ** 2)) / q) * u_t - u_xx, 0, 1),
     "capacity with steps": (sp.Piecewise((1, u < 0.4), (9, u < 0.6), (2, True)) * u_t - u_xx, 0, 1),
@@ -216,12 +219,34 @@ def test_second_derivatives_with_no_flux_stay(term):
     assert balance_of(symbols, field) == (1, symbols.symbol(u), 0, symbols.translate(-term))
 
 
-@pytest.mark.parametrize("equation", [u_t - u_xx + u_x / x, u_t - div(u_x / x), u_t - u_xx / x, u_t - x * u_xx], ids=str)
+@pytest.mark.parametrize(
+    "equation", [u_t - u_xx + u_x / x, u_t - div(u_x / x), u_t - u_xx / x, u_t - x * u_xx], ids=str
+)
 def test_all_is_finite_on_the_axis(equation):
     symbols, field = translated(equation)
     assert_identity(symbols, field)
     area, density, flux, _ = balance_of(symbols, field)
     assert flux != 0 and all(part.subs(POSITION, 0).is_finite for part in (area, density, flux))
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        u_t - div(K * u_x, x ** (d - 1)),
+        x ** (d - 1) * u_t - (x ** (d - 1) * u_x).diff(x),
+        u_t - (x**2 * (1 + u) * u_x).diff(x).expand() / x**2,
+    ],
+    ids=str,
+)
+def test_the_area_cancels_from_the_flux(equation):
+    _, density, flux, rest = balance_of(*translated(equation))
+    assert not density.has(POSITION) and not flux.has(POSITION) and rest == 0
+
+
+def test_a_divisor_that_only_jumps_is_a_capacity():
+    symbols, field = translated(u_t - u_xx / (1 + sp.Heaviside(x - 0.5)))
+    assert balance_of(symbols, field).flux == symbols.translate(-u_x)
+    assert jumps_in_flux(symbols, field) == []
 
 
 def test_a_failure_in_sympy_leaves_the_equation_as_it_is(monkeypatch):
@@ -241,10 +266,11 @@ def test_a_failure_in_sympy_leaves_the_equation_as_it_is(monkeypatch):
         (sp.Piecewise((1, t < 1), (2, True)), []),
         (LAYERS, [x - 0.5]),
         (sp.Piecewise((1, x < 0.25), (4 * x, x < 0.5), (7, True)), [x - 0.5]),
-        (sp.Piecewise((1, u < q), (2, True)), [u - q]),
+        (sp.Piecewise((1, u < q), (2, True)), [q - u]),
         (1 + sp.Heaviside(x - s), [x - s]),
         (2 + sp.sign(sp.sin(9 * x)), [sp.sin(9 * x)]),
-        (1 + sp.floor(3 * x), [sp.sin(3 * sp.pi * x)]),
+        (1 + sp.Mod(x, 2), [sp.sin(sp.pi * x / 2)]),
+        (1 + sp.floor(x), [sp.sin(sp.pi * x)]),
     ],
     ids=str,
 )
