@@ -10,12 +10,10 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from mol_stefan._errors import ResolutionWarning
-from mol_stefan._problem import Problem, label_of
+from mol_stefan._problem import Problem
 from mol_stefan._problem.statement import check_is_problem
 from mol_stefan._run.system import Grids, grids_of
 from mol_stefan._solution import Solution
-from mol_stefan._solution.errors import Errors
-from mol_stefan._space.grids import Grid, scheme_of
 from mol_stefan._support.deadline import time_limit
 from mol_stefan._support.warning import warn
 from mol_stefan.integrators import Integrator
@@ -25,14 +23,9 @@ from .accuracy.plans import Plan, plan_for, unchecked_plan
 from .accuracy.verdict import Verdict, verdict_on
 from .guards.crossing import find_crossing
 from .guards.redundancy import check_redundant_conditions
-from .guards.regrowth import find_lost_regrowth
 from .guards.requirements import check_requirements
-from .guards.shocks import find_shock
-from .guards.sources import find_unsampled_sources
-from .profiles import roughness
 from .request import DEFAULT_MAX_STEPS, Request, checked_request
-from .result import failure_of, solution_of
-from .seeds import seed_error
+from .result import solution_of
 from .sensitivity.control import checked_parameters, tangents_of
 
 

@@ -12,9 +12,9 @@ import sympy as sp
 from mol_stefan._codegen.frame import GEOMETRY, NODAL
 from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._codegen.model import Model
+from mol_stefan._dae.equations import Equations
 from mol_stefan._problem.jets import POSITION, TIME
 from mol_stefan._problem.tabulation import EXTEND, Tabulated, range_of, readings, slack_of
-from mol_stefan._dae.equations import Equations
 from mol_stefan._run.integration import Integration
 from mol_stefan._run.trajectory import State
 from mol_stefan._solve.attempt import Attempt

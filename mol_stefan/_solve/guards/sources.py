@@ -16,7 +16,6 @@ from mol_stefan._problem.jets import POSITION, TIME
 from mol_stefan._run.integration import Integration
 from mol_stefan._solve.attempt import Attempt
 from mol_stefan._space import polynomials
-from mol_stefan._space.grids import scheme_of
 
 POINTS, TIMES = 2**13, 8  # At which the functions are looked at.
 UNSEEN = 3  # A function that varies this many times more between the nodes than at them has a feature there.
