@@ -8,12 +8,14 @@ import numpy as np
 import sympy as sp
 from scipy.sparse.linalg import spsolve
 
-from mol_stefan._dae.assembly import TRACED_NODES, Assembly, kept_with_assembly
+from mol_stefan._dae.assembly import Assembly, kept_with_assembly
 from mol_stefan._dae.scalars import scalars_of
 from mol_stefan._space.adaptation import mesh_of
 from mol_stefan._space.polynomials import lobatto
 
 from .integration import Integration
+
+COMMON_PLACES = 30  # At which a field is traced through a run whose mesh changes.
 
 
 def profiles(assembly: Assembly, region: int, states: np.ndarray) -> np.ndarray:
@@ -54,7 +56,7 @@ def traces_at_common_places(segment: Integration) -> dict[sp.Expr, np.ndarray]:
     result = {scalar.unknown: y[None, :, scalar.place] for scalar in scalars_of(assembly)}
     for region, (grid, node_map) in enumerate(zip(assembly.grids, segment.equations.maps, strict=True)):
         values = profiles(assembly, region, y) + y[:, anchors(assembly, region)].T[..., None]
-        found = mesh_of(grid, node_map, t[t.size // 2]).at(values, lobatto(TRACED_NODES)[1:-1])
+        found = mesh_of(grid, node_map, t[t.size // 2]).at(values, lobatto(COMMON_PLACES + 1)[1:-1])
         fields = assembly.model.structure.regions[region].fields
         result |= {field.unknown: rows.T for field, rows in zip(fields, found, strict=True)}
     return result

@@ -28,7 +28,7 @@ from .archive.tangents import with_tangents
 from .arguments import checked_numbers, checked_times
 from .errors import Errors, Faded
 from .integrals.time import over_time
-from .raw import Raw, raw_of
+from .raw import Raw
 from .segments import RunEvaluator
 from .sensitivity import access
 from .sensitivity.evaluate import at_end, at_times
@@ -98,7 +98,7 @@ class Solution:
         if not self._segments:
             raise ProblemError("a loaded or unpickled solution does not hold the integrator's own states: solve again")
         evaluator = self._evaluator.as_integrated()
-        return raw_of(self._segments[0], replace(self, _make_evaluator=lambda: evaluator))
+        return Raw(self._segments, self._grids, replace(self, _make_evaluator=lambda: evaluator))
 
     @functools.cached_property
     def _evaluator(self) -> RunEvaluator:

@@ -70,7 +70,7 @@ def _toward_leap(request: Request, index: int, side: int) -> Grid:
 
 def _surveyed(origin: Origin, index: int, grid: Grid) -> tuple[Grid, Rules]:
     """Put breaks on each jump and kink in the data and the coefficients, and around each narrow peak."""
-    structure, frame = origin.model.structure, origin.model.frame
+    structure = origin.model.structure
     # An infinite region may hold an infinite amount of heat, which no scheme can keep count of.
     rules = Rules(FIRST_DEGREE, conservative=not any(structure.regions[index].infinite))
     sources = source_kernel(origin.model, index, fixed=False)

@@ -44,8 +44,8 @@ def verdict_on(controlled: Controlled, plan: Plan) -> Verdict:
         found = [complaint for guard in (find_shock, find_lost_regrowth) if (complaint := guard(run))]
         return Verdict(run, Errors(space), found + cautions)
 
-    space, time, start = decision.errors
-    errors, request = Errors(math.inf if space is None else space, time, start), run.request
+    measured, time, start = decision.errors
+    errors, request = Errors(math.inf if measured is None else measured, time, start), run.request
     if complaint := find_shock(run):
         raise rejection(run, errors, complaint, Reason.SHOCK)
     if complaint := find_lost_regrowth(run):

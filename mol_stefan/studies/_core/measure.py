@@ -11,7 +11,6 @@ import sympy as sp
 
 from mol_stefan._errors import Reason, ResolutionWarning, SolveError
 from mol_stefan._solution import Solution, Status
-from mol_stefan._solution.evaluate import region_index
 from mol_stefan._solution.formulas import region_index
 from mol_stefan._support.warning import diverted
 
