@@ -27,7 +27,7 @@ from .transfer import following_speeds, meshes_of, resumed
 log = logging.getLogger("mol_stefan")
 
 CLOCK_RESOLUTION = 1e-11  # Of the time. A shorter instant would hold too few floating-point times to step through.
-FINEST_ELEMENT = 4  # Diffusion lengths of the first instant: an element that is so wide resolves the layer by then.
+FINEST_ELEMENT = 3  # Diffusion lengths of the first instant: an element that is so wide resolves the layer by then.
 # A fresh start costs some tens of steps. So a mesh is coarsened only after this many, and if that saves this share.
 STEPS_BEFORE_COARSENING, WORTH_COARSENING = 100, 0.3
 NARROWING = 0.7  # A segment ends before moving breaks take more than this share of an element's width.

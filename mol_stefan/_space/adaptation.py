@@ -27,8 +27,8 @@ DEGREE_RATIO = 4 / 3  # The least by which that degree is raised, so that the ga
 # An element is split at this tail, and two are merged if the result would have that one. Both are well under 1, where
 # a run is stopped, and the gap between them keeps a mesh from going to and fro.
 SPLIT_ABOVE, MERGE_BELOW = 1 / 8, 1 / 40
-GRADING = 4  # The ratio of neighbouring elements that lead toward a thin layer.
-MOST_GRADING = 16  # No merge makes an element this many times as wide as a neighbour, whose layer may soon enter it.
+GRADING = 2  # The ratio of neighbouring elements that lead toward a thin layer. It resolves one of any thickness.
+MOST_GRADING = 4.5  # No merge makes an element this many times as wide as a neighbour, whose layer may soon enter it.
 AT_AN_END = 0.8  # A correlation of successive modes that shows their cause to lie at one end of an element.
 THINNEST = 1e-9  # Of a region. The nodes of a thinner element would keep too few digits of their spacing.
 STIFFNESS = 1e-2  # The penalty on straining an element, in units of a field's range.
