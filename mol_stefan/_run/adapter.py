@@ -10,11 +10,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mol_stefan._codegen.frame import FIRST_LAG, LAG_LIFETIME
 from mol_stefan._dae.scalars import width_kernel
 from mol_stefan._errors import Reason, SolveError
 from mol_stefan._space import adaptation
 from mol_stefan._space.adaptation import Mesh
-from mol_stefan._space.grids import Grid
+from mol_stefan._space.grids import Grid, scheme_of
 from mol_stefan._space.maps import NodeMap
 from mol_stefan._start.prepare import Discretization
 
@@ -28,10 +29,12 @@ log = logging.getLogger("mol_stefan")
 
 CLOCK_RESOLUTION = 1e-11  # Of the time. A shorter instant would hold too few floating-point times to step through.
 FINEST_ELEMENT = 3  # Diffusion lengths of the first instant: an element that is so wide resolves the layer by then.
-# A fresh start costs some tens of steps. So a mesh is coarsened only after this many, and if that saves this share.
-STEPS_BEFORE_COARSENING, WORTH_COARSENING = 100, 0.3
+# A new segment costs as much as a few hundred steps. So a mesh is coarsened only after this many, and if that saves
+# this share of its nodes. The wait is doubled whenever a coarsened mesh has to be refined again.
+STEPS_BEFORE_COARSENING, WORTH_COARSENING = 250, 0.4
+LOOK_AHEAD = 1e3  # A state with a tail up to this many times too large still shows where refinement will be needed.
 NARROWING = 0.7  # A segment ends before moving breaks take more than this share of an element's width.
-WORTH_MOVING = 1e-3  # Of an element's width: breaks that would move less in a step stand still.
+TRAVELLING = 0.2  # Breaks move only if that cuts the rates at the nodes to this part, as it does for a travelling layer.
 
 
 class TooManyElements(SolveError):
@@ -64,10 +67,11 @@ class Adapter:
         self._resolution, self._segments, self._earliest = resolution, segments, earliest
         self.instants: list[tuple[float, float]] = []
         self._jump: _Jump | None = None
+        self._patience, self._was_coarsened = STEPS_BEFORE_COARSENING, False
 
     def watch(self, run: Integration) -> None:
         """Follow a new segment."""
-        self._run, self._checked, self._coarsening_at = run, 1, run.steps + STEPS_BEFORE_COARSENING
+        self._run, self._checked, self._coarsening_at = run, 1, run.steps + self._patience
         self._rough_row: int | None = None
         self._coarser: list[Mesh] | None = None
         discretization, tolerance = run.discretization, self._resolution.tolerance
@@ -81,7 +85,8 @@ class Adapter:
                 narrowing = -(np.diff(node_map.break_speeds) / widths).min() if node_map.break_speeds else 0.0
                 self.expiry = min(self.expiry, node_map.since + NARROWING / narrowing if narrowing > 0 else math.inf)
         if not self.instants:
-            instant = min(self._instant(), self._earliest)
+            lag = LAG_LIFETIME * run.equations.fixed.get(FIRST_LAG, 0.0)  # Until then a front trails its condition.
+            instant = max(min(self._instant(), self._earliest), lag)
             self.instants.append((0.0, max(instant, math.nextafter(discretization.start.t, math.inf))))
 
     def note_jump(self, time: float) -> None:
@@ -106,7 +111,10 @@ class Adapter:
             judged = max(int(t.searchsorted(self.instants[-1][1])), 1)
             excess = self._monitor.excess(y[judged:], self._allowed)
             if excess.size and np.maximum.reduce(excess, None) > 1:
-                self._rough_row = first + judged + int((excess > 1).any(axis=0).argmax())
+                worst = np.maximum.accumulate(excess.max(axis=0))
+                rough = judged + int(worst.searchsorted(1, "right"))
+                self._rough_row = first + rough
+                self._ahead = y[rough : max(judged + int(worst.searchsorted(LOOK_AHEAD)), rough + 1)][::-4].copy()
             elif excess.size and self._run.steps >= self._coarsening_at and self._goes_on():
                 self._coarser = self._worth_coarsening(t[-1], y[[judged, -1]])
         return self._rough_row is None and self._coarser is None
@@ -120,8 +128,9 @@ class Adapter:
         """Return the next segment, after one that is not sound or has expired; and a recent step, or 0 after a jump."""
         run, row = self._run, self._rough_row
         if row is None:
-            state = run.trajectory.last
-            meshes = self._coarser or self._adapted(state[0], state[1][None], state[1][None], self._allowed)
+            t, y, _ = run.trajectory.last
+            self._was_coarsened |= self._coarser is not None
+            meshes = self._coarser or self._coarsened(t, self._refined(t, y[None], y[None], self._allowed), y[None])
             return self._from_state(meshes, is_following=False, step=run.recent_step())
         before, after = (_copied(run.trajectory.since(row - 1).state(k)) for k in (0, 1))
         if before[0] < self.instants[-1][1]:
@@ -130,8 +139,11 @@ class Adapter:
                 meshes = self._meshes_after_jump(after, self._allowed, is_graded=False)
             return self._from_jump(meshes), 0.0
         run.go_back(row - 1)
-        meshes = self._adapted(before[0], before[1][None], after[1][None], self._allowed)
-        return self._from_state(meshes, is_following=True, step=run.recent_step() or after[0] - before[0])
+        t, states = before[0], np.vstack([before[1], self._ahead])
+        meshes = self._refined(t, states[:1], states[1:], self._allowed)
+        if _is_worth_it(meshes, coarser := self._coarsened(t, meshes, states)) or self.expiry < math.inf:
+            meshes = coarser
+        return self._from_state(meshes, is_following=True, step=run.recent_step() or after[0] - t)
 
     def _goes_on(self) -> bool:
         return self._run.event is None and self._run.trajectory.last[0] < self._run.t_end * (1 - SAME_TIME)
@@ -140,7 +152,16 @@ class Adapter:
         discretization = self._run.discretization
         return self._resolution.instant * min(discretization.scales.time, discretization.crossing_time)
 
-    def _adapted(
+    def _meshes(self, t: float) -> list[Mesh]:
+        run = self._run
+        return [adaptation.mesh_of(*pair, t) for pair in zip(run.discretization.grids, run.equations.maps, strict=True)]
+
+    def _values(self, region: int, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        """Return a region's fields in units of the tail that is allowed, in a row for each field and state."""
+        values = profiles(self._run.discretization.assembly, region, states) / allowed[self._groups(region), None, None]
+        return values.reshape(-1, values.shape[-1])
+
+    def _refined(
         self,
         t: float,
         sound: np.ndarray,
@@ -149,18 +170,28 @@ class Adapter:
         finest: Sequence[Callable[[float], float] | None] = (),
     ) -> list[Mesh]:
         """Return each region's next mesh, for some rows of y."""
-        assembly, meshes = self._run.discretization.assembly, []
-        for region, (grid, node_map) in enumerate(
-            zip(self._run.discretization.grids, self._run.equations.maps, strict=True)
-        ):
-            mesh = adaptation.mesh_of(grid, node_map, t)
-            limits = allowed[self._groups(region), None, None]
-            values = ((profiles(assembly, region, y) / limits).reshape(-1, mesh.nodes.size) for y in (sound, later))
-            rules, own_finest = self._resolution.rules[region], finest[region] if finest else None
-            meshes.append(adaptation.adapted(mesh, next(values), next(values), rules, own_finest))
+        self._patience, self._was_coarsened = self._patience * (2 if self._was_coarsened else 1), False
+        meshes = []
+        for region, (mesh, rules) in enumerate(zip(self._meshes(t), self._resolution.rules, strict=True)):
+            old, new = (self._values(region, states, allowed) for states in (sound, later))
+            meshes.append(adaptation.refined(mesh, old, new, rules, finest[region] if finest else None))
             if meshes[-1].breaks.size > self._resolution.most_elements + 1:
                 raise TooManyElements(self._resolution.most_elements)
         return meshes
+
+    def _coarsened(self, t: float, meshes: Sequence[Mesh], states: np.ndarray) -> list[Mesh]:
+        """Merge the elements of some `meshes` that the present ones have too, where these states allow it."""
+        coarser = []
+        for region, (old, new, rules) in enumerate(zip(self._meshes(t), meshes, self._resolution.rules, strict=True)):
+            if old.is_single:
+                coarser.append(new)
+                continue
+            added = np.setdiff1d(new.breaks, old.breaks)
+            around = old.breaks.searchsorted(added)
+            kept = rules._replace(pinned=(*rules.pinned, *old.breaks[around - 1], *old.breaks[around]))
+            merged = adaptation.coarsened(old, self._values(region, states, self._allowed), kept)
+            coarser.append(adaptation.with_breaks(new, np.union1d(merged.breaks, added)))
+        return coarser
 
     def _groups(self, region: int) -> list[int]:
         assembly = self._run.discretization.assembly
@@ -170,7 +201,7 @@ class Adapter:
         run, (t, y, _) = self._run, state
         sound = self._jump.state[1][None] if self._jump and self._jump.segment is run else np.empty((0, y.size))
         finest = [self._finest(region, state) for region in range(len(run.equations.maps))] if is_graded else ()
-        return self._adapted(t, sound, y[None], allowed, finest)
+        return self._refined(t, sound, y[None], allowed, finest)
 
     def _finest(self, region: int, state: State) -> Callable[[float], float] | None:
         """Return the width that resolves the first instant, by position; or None if the node map follows the layer."""
@@ -187,16 +218,12 @@ class Adapter:
             (new.is_single, new.grid.n) != (True, old.grid.n)
             if old.is_single
             else not np.isin(new.breaks, old.breaks).all()
-            for old, new in zip(meshes_of(self._run.equations, t), meshes, strict=True)
+            for old, new in zip(self._meshes(t), meshes, strict=True)
         )
 
     def _worth_coarsening(self, t: float, states: np.ndarray) -> list[Mesh] | None:
-        self._coarsening_at = self._run.steps + STEPS_BEFORE_COARSENING
-        if not any(len(node_map.breaks) > 1 / WORTH_COARSENING for node_map in self._run.equations.maps):
-            return None
-        meshes = self._adapted(t, states[-1:], states[:-1], self._allowed)
-        before, after = (sum(mesh.nodes.size for mesh in each) for each in (meshes_of(self._run.equations, t), meshes))
-        return meshes if after <= (1 - WORTH_COARSENING) * before else None
+        self._coarsening_at, meshes = self._run.steps + self._patience, self._meshes(t)
+        return coarser if _is_worth_it(meshes, coarser := self._coarsened(t, meshes, states)) else None
 
     def _from_jump(self, meshes: Sequence[Mesh]) -> Integration:
         """Go back to the last jump, or to the start, and meet it on other meshes."""
@@ -212,11 +239,6 @@ class Adapter:
             following.take_over(run)
             return following
         state, source = jump.state, jump.segment.discretization
-        # Merging has gone by the states after the jump, but those before it are the ones to be carried over.
-        meshes = [
-            new if old.is_single else adaptation.with_breaks_of(new, old)
-            for old, new in zip(meshes_of(source.equations, state[0]), meshes, strict=True)
-        ]
         step = jump.segment.recent_step() or self._instant()
         return self._following(resumed(source, state, meshes, [None] * len(meshes), step, jump.time), jump.segment)
 
@@ -225,17 +247,17 @@ class Adapter:
         run, state = self._run, self._run.trajectory.last
         step = step or run.first_step
         speeds = [
-            self._speeds(region, mesh, step) if node_map.break_speeds or (is_following and not mesh.is_single) else None
+            self._speeds(region, mesh) if node_map.break_speeds or (is_following and not mesh.is_single) else None
             for region, (mesh, node_map) in enumerate(zip(meshes, run.equations.maps, strict=True))
         ]
         _log(meshes, state[0])
         return self._following(resumed(run.discretization, state, meshes, speeds, step), run), step
 
-    def _speeds(self, region: int, mesh: Mesh, step: float) -> np.ndarray | None:
+    def _speeds(self, region: int, mesh: Mesh) -> np.ndarray | None:
         run, scales = self._run, self._allowed[self._groups(region)] / self._resolution.tolerance
-        pinned, widths = self._resolution.rules[region].pinned, np.diff(mesh.breaks)
-        speeds = following_speeds(run.equations, run.trajectory.last, region, mesh, scales, pinned)
-        return speeds if (step * np.abs(speeds[1:]) > WORTH_MOVING * widths).any() else None
+        pinned = self._resolution.rules[region].pinned
+        speeds, remaining = following_speeds(run.equations, run.trajectory.last, region, mesh, scales, pinned)
+        return speeds if remaining < TRAVELLING else None
 
     def _following(self, discretization: Discretization, earlier: Integration) -> Integration:
         following, start = self._segments.later(discretization), discretization.start
@@ -243,6 +265,11 @@ class Adapter:
         following.tolerances.take_over(earlier.tolerances)
         following.events.take_over(earlier.events, (start.t, start.y, start.yp))
         return following
+
+
+def _is_worth_it(meshes: Sequence[Mesh], coarser: Sequence[Mesh]) -> bool:
+    before, after = (sum(scheme_of(mesh.grid).n for mesh in each) for each in (meshes, coarser))
+    return after <= (1 - WORTH_COARSENING) * before
 
 
 def _in_eta(node_map: NodeMap, t: float, length: float, position: float) -> float:

@@ -89,7 +89,7 @@ class Drive:
                     state = self._across(switch)
                 if self._run.event is not None:
                     return
-                if switch.is_listed:  # There are only so many, so the run still comes to an end.
+                if switch.is_listed or end < math.inf:  # There are only so many, so the run still comes to an end.
                     self._run.renew_step_limit()
         self._cover_stretch(state, last, recent_step)
 

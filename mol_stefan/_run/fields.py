@@ -56,7 +56,10 @@ def traces_at_common_places(segment: Integration) -> dict[sp.Expr, np.ndarray]:
     result = {scalar.unknown: y[None, :, scalar.place] for scalar in scalars_of(assembly)}
     for region, (grid, node_map) in enumerate(zip(assembly.grids, segment.equations.maps, strict=True)):
         values = profiles(assembly, region, y) + y[:, anchors(assembly, region)].T[..., None]
-        found = mesh_of(grid, node_map, t[t.size // 2]).at(values, lobatto(COMMON_PLACES + 1)[1:-1])
+        mesh = mesh_of(grid, node_map, t[t.size // 2])
+        # The mean shows a thin layer that moves between those places.
+        means = np.trapezoid(values, mesh.nodes)[..., None]
+        found = np.concatenate([values @ mesh.at(np.eye(mesh.nodes.size), lobatto(COMMON_PLACES + 1)[1:-1]), means], -1)
         fields = assembly.model.structure.regions[region].fields
         result |= {field.unknown: rows.T for field, rows in zip(fields, found, strict=True)}
     return result

@@ -18,6 +18,7 @@ DECAY_AHEAD = 30
 DEEPEST_DECAY = 1e-30
 # A stalled integrator gets this many times more room at once, and that many in all.
 RELIEF, MOST_RELIEF = 3, 30
+ABOVE_ROUND_OFF = 1e3  # Times the tolerance at which a decay has stalled: the tightest that is asked from then on.
 
 
 class Tolerances:
@@ -25,6 +26,7 @@ class Tolerances:
 
     A field's unknowns are differences between its values, so `rtol` alone does not make their tolerance follow the
     field's size. `decays` gives, for some groups of unknowns, the time from which a decay is to be followed too.
+    That goes on down to the part `deepest` of each group's first tolerance.
     """
 
     def __init__(
@@ -37,6 +39,7 @@ class Tolerances:
         adapts = assembly.is_field | (self._decays_since < math.inf)[assembly.group]
         self._per_size = rtol * tolerance_factors(assembly) * adapts
         self._last_sizes = np.zeros(len(assembly.groups))
+        self.deepest = np.full(len(assembly.groups), DEEPEST_DECAY)
 
     def adapt(self, t: float, y: np.ndarray) -> bool:
         """Bring `atol` into line with the size of the unknowns, and return whether it changed."""
@@ -50,14 +53,14 @@ class Tolerances:
         sizes = self._assembly.group_sizes(y)
         # A passage through zero is no decay.
         wanted, self._last_sizes = self._suited_to(np.maximum(sizes, self._last_sizes)), sizes
-        floor = DEEPEST_DECAY * self.first_atol
+        floor = self.deepest[self._assembly.group] * self.first_atol
         has_decayed = (self._decays_since <= t)[self._assembly.group] & (wanted < self.atol) & (self.atol > floor)
         self.atol = np.where(has_decayed, np.maximum(wanted / DECAY_AHEAD, floor), self.atol)
         return bool(has_decayed.any())
 
     def take_over(self, earlier: Tolerances) -> None:
         """Go on from the tolerances of the same run on another mesh."""
-        self.atol = self.first_atol * earlier.growth()[self._assembly.group]
+        self.atol, self.deepest = self.first_atol * earlier.growth()[self._assembly.group], earlier.deepest
 
     def growth(self) -> np.ndarray:
         """Return the factor by which each group's tolerance has changed."""
@@ -74,6 +77,10 @@ class Tolerances:
         which such an integrator cannot deliver.
         """
         if self.can_adapt:
+            # In a decay the cause is round-off, so the decay is followed no further.
+            growth = self.growth()
+            self.deepest = np.where(growth < 1, np.minimum(ABOVE_ROUND_OFF * growth, 1), self.deepest)
+            self.atol = np.maximum(self.atol, self.deepest[self._assembly.group] * self.first_atol)
             wanted = self._suited_to(self._assembly.group_sizes(y))
             self.atol = np.maximum(self.atol, np.clip(RELIEF * self.atol, wanted, MOST_RELIEF * wanted))
 

@@ -58,8 +58,8 @@ def interpolated(old: Equations, state: State, new: Equations) -> tuple[np.ndarr
 
 def following_speeds(
     old: Equations, state: State, region: int, mesh: Mesh, scales: np.ndarray, pinned: Sequence[float]
-) -> np.ndarray:
-    """Return the speeds at which a new mesh follows a region's fields. `scales` has the range of each of those."""
+) -> tuple[np.ndarray, float]:
+    """Return the `stillest_speeds` of a new mesh for a region's fields. `scales` has the range of each of those."""
     (t, y, yp), positions, assembly = state, element_nodes(mesh), old.assembly
     before, own = meshes_of(old, t)[region], profiles(assembly, region, np.array([y, yp]))
     at_anchors = [yp[assembly.anchors[field.unknown]] for field in assembly.model.structure.regions[region].fields]

@@ -11,10 +11,11 @@ from mol_stefan._dae.newton import NoSolution
 from mol_stefan._dae.scalars import scalars_of
 from mol_stefan._errors import Reason, SolveError
 from mol_stefan._run.safeguards import Safeguard
+from mol_stefan._solution import Status
 from mol_stefan._start.first_state import LATE, refusal
 
 from .attempt import Attempt, Guesses, Tuning
-from .decay import decays_to_follow, seeds
+from .decay import decays_to_follow, evolving_unknowns, seeds
 from .guards.ranges import find_table_overrun
 from .guards.skipping import find_skipped_peak
 from .guards.sources import find_unsampled_sources
@@ -30,8 +31,11 @@ NARROWING, NARROWEST_ELEMENT = 8, 1 / 64  # For the search for a moving source t
 
 
 class Correction(NamedTuple):
+    """Better guesses. Unless it `spoils_run`, they are only for the runs to come, and this one can still check those."""
+
     guesses: Guesses
     reason: str
+    spoils_run: bool = True
 
 
 def correction_for(result: Attempt) -> Correction | None:
@@ -122,7 +126,10 @@ def _tune_tolerances(result: Attempt, guesses: Guesses) -> Correction | None:
         return None
     budget = TUNED_STEPS * result.run.steps + DECAY_STEPS
     tuning = Tuning(tuple(caps), tuple((followed | decays).items()), budget)
-    return Correction(guesses._replace(tuning=tuning), " and ".join(reasons))
+    # Only the last digits depend on a decay that cannot regrow, and that does not decide when the run ends.
+    is_harmless = len(reasons) == len(decays) and result.status is Status.FINISHED
+    is_harmless &= not any(evolving_unknowns(result.discretization.structure)[unknown] for unknown in decays)
+    return Correction(guesses._replace(tuning=tuning), " and ".join(reasons), spoils_run=not is_harmless)
 
 
 def _shorten_steps(result: Attempt, guesses: Guesses) -> Correction | None:

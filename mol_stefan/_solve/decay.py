@@ -122,8 +122,9 @@ def _decay(attempt: Attempt, unknown: sp.Expr) -> Decay | None:
     magnitudes = _greatest(values)
     if (is_decayed := _is_decayed(magnitudes, tolerance)) is not None:
         tuning = attempt.settings.guesses.tuning
+        deepest = attempt.run.tolerances.deepest[attempt.discretization.assembly.group_of(unknown)]
         is_followed = times >= (dict(tuning.decays) if tuning else {}).get(unknown, np.inf)
-        return Decay(magnitudes, is_decayed, tolerance * np.where(is_followed, DEEPEST_DECAY, 1), is_zero=True)
+        return Decay(magnitudes, is_decayed, tolerance * np.where(is_followed, deepest, 1), is_zero=True)
 
     # Any other steady state is where the unknown would move least, at its present rate, in as long again.
     travel = np.maximum.accumulate(_greatest(values[:, 1:] - values[:, :1]))

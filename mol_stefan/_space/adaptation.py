@@ -21,14 +21,15 @@ from .elements import Element, element_of
 from .grids import Chebyshev, Elements, Grid, breaks_of, scheme_of
 from .maps import NodeMap
 
-# One polynomial serves a region up to this degree. Beyond it, the banded Jacobian of elements is the cheaper one.
-HIGHEST_SINGLE_DEGREE = 56
-DEGREE_RATIO = 4 / 3  # The least by which that degree is raised, so that the gain repays the fresh start.
+# One polynomial serves a region up to this many unknowns. Beyond, the banded Jacobian of elements is the cheaper one.
+LARGEST_SINGLE = 100
+DEGREE_RATIO = 4 / 3  # The least by which its degree is raised, so that the gain repays the fresh start.
 # An element is split at this tail, and two are merged if the result would have that one. Both are well under 1, where
 # a run is stopped, and the gap between them keeps a mesh from going to and fro.
-SPLIT_ABOVE, MERGE_BELOW = 1 / 8, 1 / 40
-GRADING = 2  # The ratio of neighbouring elements that lead toward a thin layer. It resolves one of any thickness.
-MOST_GRADING = 4.5  # No merge makes an element this many times as wide as a neighbour, whose layer may soon enter it.
+SPLIT_ABOVE, MERGE_BELOW = 1 / 10, 1 / 100
+GRADING = 2.5  # The ratio of neighbouring elements that lead toward a thin layer. It resolves one of any thickness.
+MOST_GRADING = 6  # No merge makes an element this many times as wide as a neighbour, whose layer may soon enter it.
+RIPPLE = 1 / 5  # After a jump, a tail under this part of a neighbour's is only the ripple from that one.
 AT_AN_END = 0.8  # A correlation of successive modes that shows their cause to lie at one end of an element.
 THINNEST = 1e-9  # Of a region. The nodes of a thinner element would keep too few digits of their spacing.
 STIFFNESS = 1e-2  # The penalty on straining an element, in units of a field's range.
@@ -36,10 +37,14 @@ MOST_COVERING = 400  # Elements in a mesh that stands still for a whole run.
 
 
 class Rules(NamedTuple):
-    """What a region's meshes obey. `pinned` breaks never move or merge, and no merge passes the width `widest`."""
+    """What the meshes of a region with so many `fields` obey. `pinned` breaks never move or merge.
+
+    No merge passes the width `widest`.
+    """
 
     degree: int
     conservative: bool
+    fields: int = 1
     pinned: tuple[float, ...] = ()
     widest: float = 1.0
 
@@ -84,9 +89,8 @@ def with_elements(grid: Grid, breaks: np.ndarray, rules: Rules) -> Mesh:
     return Mesh(Elements(breaks.size - 1, rules.degree, conservative=rules.conservative, **placement), breaks)  # type: ignore[arg-type]
 
 
-def with_breaks_of(mesh: Mesh, other: Mesh) -> Mesh:
-    """Return elements that have the breaks of another mesh too."""
-    breaks = np.union1d(mesh.breaks, other.breaks)
+def with_breaks(mesh: Mesh, breaks: np.ndarray) -> Mesh:
+    """Return the same kind of elements between other breaks."""
     return Mesh(replace(mesh.grid, n=breaks.size - 1), breaks)
 
 
@@ -114,77 +118,81 @@ def highest_modes(grid: Grid) -> sparse.csr_array:
     return sparse.csr_array((each.data, (each.row, scheme_of(grid).point_nodes[each.col])))
 
 
-def adapted(
+def refined(
     mesh: Mesh, sound: np.ndarray, later: np.ndarray, rules: Rules, finest: Callable[[float], float] | None = None
 ) -> Mesh:
-    """Return a mesh on which some values would have a tail well under 1, with no more elements than that takes.
+    """Return a mesh on which some values would have a tail well under 1.
 
     The `sound` ones are to be carried over to it, and the `later` ones show what is to come. If those follow a jump,
     `finest` gives the width at each position that resolves the first instant, and the mesh is graded down to that.
     """
     values, element = np.vstack([sound, later]), element_of(rules.degree)
     if not mesh.is_single:
-        tails = _tails(mesh, values, mesh.breaks, element)
-        cuts = _cuts(mesh, values, mesh.breaks, tails, element, finest)
-        return with_elements(mesh.grid, np.union1d(_merged(mesh, values, rules, tails > SPLIT_ABOVE), cuts), rules)
-    tail = float(scheme_of(mesh.grid).roughness(values).max())
-    if tail <= SPLIT_ABOVE:
+        own = scheme_of(mesh.grid).by_element(values)  # type: ignore[attr-defined]
+        cuts = _graded_cuts(own, mesh.breaks, element, finest) if finest else _cuts(own, mesh.breaks, element)
+        return with_elements(mesh.grid, np.union1d(mesh.breaks, cuts), rules)
+    if (degree := _degree_needed(values)) == mesh.grid.n:
         return mesh
-    # The modes of a smooth function fall geometrically, from about its spread.
-    fall = math.log(float(np.ptp(values, axis=-1).max()) / tail) / mesh.grid.n
-    degree = max(mesh.grid.n + math.log(tail / SPLIT_ABOVE) / max(fall, 1e-9), DEGREE_RATIO * mesh.grid.n)
-    if degree <= HIGHEST_SINGLE_DEGREE:
+    if degree * rules.fields <= LARGEST_SINGLE:
         return Mesh(replace(mesh.grid, n=_usual_degree(degree)), mesh.breaks)
     breaks, kept = np.linspace(0, 1, 3), sound if finest else values  # The ripples from a jump are not worth keeping.
-    while kept.size and (cuts := _cuts(mesh, kept, breaks, _tails(mesh, kept, breaks, element), element, None)):
+    while kept.size and (cuts := _cuts(mesh.at(kept, _nodes_on(breaks[:-1], breaks[1:], element)), breaks, element)):
         breaks = np.union1d(breaks, cuts)
     return with_elements(mesh.grid, breaks, rules)
 
 
-def _tails(mesh: Mesh, values: np.ndarray, breaks: np.ndarray, element: Element) -> np.ndarray:
-    """The tail that the values would have on each element between other breaks."""
-    return element.tails(mesh.at(values, _nodes_on(breaks[:-1], breaks[1:], element))).max(axis=0)
+def _degree_needed(values: np.ndarray) -> float:
+    """Go on at the rate at which the upper half of a polynomial's Chebyshev coefficients fall."""
+    n = values.shape[-1] - 1
+    tail = np.abs(values @ polynomials.tail(n)).max()
+    if tail <= SPLIT_ABOVE:
+        return n
+    modes = np.abs(polynomials.coefficients(values)).max(axis=0)
+    fall = math.log(max(modes[n // 2 :].max() / tail, 1 + 1e-9)) / (n / 2)
+    return max(n + math.log(tail / SPLIT_ABOVE) / fall, DEGREE_RATIO * n)
 
 
 def _nodes_on(left: np.ndarray, right: np.ndarray, element: Element) -> np.ndarray:
     return left[:, None] + (right - left)[:, None] * element.nodes
 
 
-def _cuts(
-    mesh: Mesh,
-    values: np.ndarray,
-    breaks: np.ndarray,
-    tails: np.ndarray,
-    element: Element,
-    finest: Callable[[float], float] | None,
-) -> list[float]:
-    """Return new breaks in the rough elements: toward an end if the cause lies there, and else in the middle."""
-    cuts = []
-    rough = np.flatnonzero((tails > SPLIT_ABOVE) & (np.diff(breaks) > GRADING * THINNEST))
-    modes = mesh.at(values, _nodes_on(breaks[rough], breaks[rough + 1], element)) @ element.to_modes[-4:].T
+def _cuts(values: np.ndarray, breaks: np.ndarray, element: Element) -> list[float]:
+    """Return a new break in each rough element: near an end if the cause lies there, and else in the middle."""
+    tails, widths = element.tails(values).max(axis=0), np.diff(breaks)
+    rough = np.flatnonzero((tails > SPLIT_ABOVE) & (widths > GRADING * THINNEST))
     # The modes of a singularity at the right end have one sign, and those of one at the left end alternate.
+    modes = values[:, rough] @ element.to_modes[-4:].T
     lower, higher = modes[..., :-1], modes[..., 1:]
     leanings = (lower * higher).sum(axis=(0, 2)) / np.sqrt((lower**2).sum(axis=(0, 2)) * (higher**2).sum(axis=(0, 2)))
-    for k, leaning in zip(rough.tolist(), leanings.tolist(), strict=True):
-        left, right = breaks[k : k + 2].tolist()
-        end, width = (right, left - right) if leaning > 0 else (left, right - left)
-        least = max(finest(end), THINNEST) if finest else 0.0
-        if abs(width) <= least:
-            continue
-        if not abs(leaning) > AT_AN_END:
-            cuts.append((left + right) / 2)
-        elif not finest:
-            cuts.append(end + width / 3)
-        else:  # A jump in a flux leaves a tail in proportion to the element's width, and may need less.
-            levels = math.ceil(math.log(min(abs(width) / least, tails[k] / SPLIT_ABOVE), GRADING))
-            cuts += [end + width / GRADING**level for level in range(1, levels + 1)]
+    parts = np.where(leanings > AT_AN_END, 1 - 1 / GRADING, np.where(leanings < -AT_AN_END, 1 / GRADING, 1 / 2))
+    return (breaks[rough] + parts * widths[rough]).tolist()
+
+
+def _graded_cuts(
+    values: np.ndarray, breaks: np.ndarray, element: Element, finest: Callable[[float], float]
+) -> list[float]:
+    """Return breaks that lead toward each end of an element whose value has jumped away from those inside."""
+    cuts, tails = [], element.tails(values).max(axis=0)
+    is_source = tails > RIPPLE * np.maximum(np.append(0, tails[:-1]), np.append(tails[1:], 0))
+    for k in np.flatnonzero((tails > 1) & is_source).tolist():
+        jumps = np.abs(values[:, k] @ element.end_jumps.T).max(axis=0)
+        # If the modes below the highest two are small, the values inside are smooth, and only an end can have jumped.
+        inside = np.abs(values[:, k] @ element.inner_tail.T).max()
+        (left, right), is_jump = breaks[k : k + 2].tolist(), jumps > max(jumps.max() * RIPPLE, inside / RIPPLE)
+        if not is_jump.any() and right - left > max(finest((left + right) / 2), THINNEST):
+            cuts += _cuts(values[:, [k]], breaks[k : k + 2], element)
+        for end, width, jump in itertools.compress(zip((left, right), (right - left, left - right), jumps), is_jump):
+            # A jump in a flux leaves one in the value in proportion to the element's width, and may need less.
+            ratio = min(abs(width) / max(finest(end), THINNEST), jump / SPLIT_ABOVE)
+            cuts += [end + width / GRADING**level for level in range(1, 1 + math.ceil(math.log(ratio, GRADING)))]
     return cuts
 
 
-def _merged(mesh: Mesh, values: np.ndarray, rules: Rules, is_rough: np.ndarray) -> np.ndarray:
-    """Return the breaks that are left once every two elements are merged that one could serve."""
-    element, breaks = element_of(rules.degree), mesh.breaks
-    kept = np.concatenate([rules.pinned, breaks[:-1][is_rough], breaks[1:][is_rough]])
+def coarsened(mesh: Mesh, values: np.ndarray, rules: Rules) -> Mesh:
+    """Return the mesh that is left once every two elements are merged that one could serve."""
+    if mesh.is_single:
+        return mesh
+    element, breaks, kept = element_of(rules.degree), mesh.breaks, rules.pinned
     while breaks.size > 2:
         left, middle, right, widths = breaks[:-2], breaks[1:-1], breaks[2:], np.diff(breaks)
         beside = np.minimum(np.append(np.inf, widths[:-2]), np.append(widths[2:], np.inf))
@@ -194,11 +202,11 @@ def _merged(mesh: Mesh, values: np.ndarray, rules: Rules, is_rough: np.ndarray) 
         if not pairs.size:
             break
         left, middle, right = left[pairs], middle[pairs], right[pairs]
-        joined = mesh.at(values, _nodes_on(left, right, element))
         # The new nodes may miss what the old ones saw.
-        old = np.hstack([_nodes_on(left, middle, element), _nodes_on(middle, right, element)])
+        old = np.hstack([_nodes_on(left, middle, element), _nodes_on(middle, right, element)])[:, 1::2]
+        joined, seen = np.split(mesh.at(values, np.hstack([_nodes_on(left, right, element), old])), [-old.shape[1]], -1)
         weights = element.interpolation((old - left[:, None]) / (right - left)[:, None])
-        change = np.abs(np.einsum("pon,rpn->rpo", weights, joined) - mesh.at(values, old)).max(axis=(0, 2))
+        change = np.abs(np.einsum("pon,rpn->rpo", weights, joined) - seen).max(axis=(0, 2))
         errors, gone = np.maximum(element.tails(joined).max(axis=0), change / 3), set[int]()
         for k in np.argsort(right - left).tolist():
             if errors[k] < MERGE_BELOW and not {pairs[k], pairs[k] + 2} & gone:
@@ -206,11 +214,11 @@ def _merged(mesh: Mesh, values: np.ndarray, rules: Rules, is_rough: np.ndarray) 
         if not gone:
             break
         breaks = np.delete(breaks, sorted(gone))
-    return breaks
+    return with_elements(mesh.grid, breaks, rules)
 
 
-def stillest_speeds(mesh: Mesh, rates: np.ndarray, slopes: np.ndarray, pinned: Sequence[float]) -> np.ndarray:
-    """Return the speeds of the breaks at which the values at the nodes change least.
+def stillest_speeds(mesh: Mesh, rates: np.ndarray, slopes: np.ndarray, pinned: Sequence[float]) -> tuple[np.ndarray, float]:
+    """Return the speeds of the breaks at which the values at the nodes change least, and the part of the change left.
 
     `rates` and `slopes` are relative to each field's range: by field, element and node. This minimises the sum over the
     elements of the mean of (rate + speed * slope)**2, plus (STIFFNESS * d speed / d position)**2.
@@ -224,7 +232,10 @@ def stillest_speeds(mesh: Mesh, rates: np.ndarray, slopes: np.ndarray, pinned: S
     is_free = ~np.isin(mesh.breaks, [0, 1, *pinned])
     coupling = (products[0, 1] - springs) * is_free[:-1] * is_free[1:]
     right_side = (np.append(pulls[0], 0) + np.append(0, pulls[1])) * is_free
-    return linalg.solve_banded((1, 1), [np.append(0, coupling), diagonal, np.append(coupling, 0)], right_side) * is_free
+    bands = [np.append(0, coupling), diagonal, np.append(coupling, 0)]
+    speeds = linalg.solve_banded((1, 1), bands, right_side, check_finite=False) * is_free
+    left = rates + np.column_stack([speeds[:-1], speeds[1:]]) @ shapes * slopes
+    return speeds, float(np.sqrt((left**2 @ element.weights).sum() / (rates**2 @ element.weights).sum()))
 
 
 def element_nodes(mesh: Mesh) -> np.ndarray:

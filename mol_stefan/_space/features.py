@@ -13,7 +13,7 @@ Rows = Callable[[np.ndarray], np.ndarray]
 
 SAMPLES = 2**13  # At which the functions are looked at. A feature that leaves no trace at any of them is missed.
 # A fourth difference of the samples shows a jump or a kink if it is over this part of the function's range, and this
-# many times those that lie `ISOLATION` samples away.
+# many times those that lie from `ISOLATION` to twice as many samples away.
 LEAST_BEND, PROMINENCE, ISOLATION = 1e-6, 30, 5
 MOST_CORNERS = 40  # Only the sharpest are located. Data with more are a table of measurements.
 ZOOM_POINTS, ZOOMS = 49, 14  # Each zoom narrows a bracket twelvefold, so these reach round-off.
@@ -37,10 +37,11 @@ class Survey:
     def corners(self) -> np.ndarray:
         """Return where a function has a jump, a kink or a spike, in order. The ends of the region are left out."""
         bends = np.pad(np.fmax.reduce(np.abs(np.diff(self._values[:, 1:-1], 4)), axis=0, initial=0), 3)
-        rows = np.flatnonzero(bends[2 * ISOLATION : -2 * ISOLATION] > LEAST_BEND) + 2 * ISOLATION
-        around = bends[rows[:, None] + np.arange(-ISOLATION, ISOLATION + 1)]
-        is_corner = (around.argmax(axis=1) == ISOLATION) & (bends[rows] > PROMINENCE * around[:, [0, -1]].min(axis=1))
-        rows = rows[is_corner]
+        rows = np.flatnonzero(bends[3 * ISOLATION : -3 * ISOLATION] > LEAST_BEND) + 3 * ISOLATION
+        offsets = np.arange(-2 * ISOLATION, 2 * ISOLATION + 1)
+        around = bends[rows[:, None] + offsets]
+        background = around[:, np.abs(offsets) >= ISOLATION].max(axis=1)
+        rows = rows[(offsets[around.argmax(axis=1)] == 0) & (bends[rows] > PROMINENCE * background)]
         rows = np.sort(rows[np.argsort(-bends[rows])[:MOST_CORNERS]])
         return np.unique([self._located(self._eta[row - 3], self._eta[row + 3]) for row in rows.tolist()])
 

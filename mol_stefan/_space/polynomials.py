@@ -44,6 +44,12 @@ def tail(n: int) -> np.ndarray:
     return np.abs(_barycentric_weights(n))[:, None] * np.cos(np.pi * np.outer(np.arange(n + 1), degrees) / n) * 2 / n
 
 
+def coefficients(values: np.ndarray) -> np.ndarray:
+    """The Chebyshev coefficients of values at `lobatto` nodes, but for their signs and a factor 2 in the end ones."""
+    n = values.shape[-1] - 1
+    return values * np.abs(_barycentric_weights(n)) @ np.cos(np.pi * np.outer(*[np.arange(n + 1)] * 2) / n) * 2 / n
+
+
 def truncate(values: np.ndarray, n: int) -> np.ndarray:
     """Project values at many `lobatto` nodes onto degree `n`, and return that polynomial at its own nodes."""
     from scipy.fft import dct

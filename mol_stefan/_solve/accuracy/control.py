@@ -51,8 +51,11 @@ def controlled(request: Request, plan: Plan) -> Controlled:
             log.info("rerun with %s, to %s", settings, "measure an error" if decision.is_probe else "refine")
         run = _made(request, settings, plan)
         may_correct = isinstance(run, Attempt) and not decision.is_probe and repeats < MOST_CORRECTIONS
-        if may_correct and (correction := correction_for(run)):  # type: ignore[arg-type]
-            guesses, trial = correction.guesses, Trial(decision, Outcome.MISGUIDED)
+        correction = correction_for(run) if may_correct else None  # type: ignore[arg-type]
+        guesses = correction.guesses if correction else guesses
+        is_only_a_check = not (plan.is_single_run or partner_for(trials, decision.ladder, Outcome.SOLVED) is not None)
+        if correction and (correction.spoils_run or not is_only_a_check):
+            trial = Trial(decision, Outcome.MISGUIDED)
             log.info("rerun, as %s", correction.reason)
         else:
             run = checked(run) if isinstance(run, Attempt) and not decision.is_probe else run

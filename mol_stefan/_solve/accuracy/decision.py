@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 # The finer of two runs is taken to have this part of their difference as its error: in space, in time, and from its
 # start. A level gains about ten times in the first two and at least that in the last, so this leaves a margin.
-REMAINING = (1 / 3, 1 / 3, 1 / 10)
+REMAINING = (1 / 5, 1 / 5, 1 / 10)
+USUAL_GAIN, LONGEST_STRIDE = 10, 2  # A run skips a level if, at that gain for each, the next would not meet the aim.
 PROBE_LEVELS = 1.5  # By which a probe's tolerance differs. With less, two runs might agree by luck.
 TIME_IN_SPACE = 2  # Runs on two grids take different steps, so they differ by up to twice their error in time.
 STALLED, MOST_STALLS = 0.5, 2  # A ladder is left once the difference has fallen by less than this, so often in a row.
@@ -201,7 +202,11 @@ def _after_success(trials: Sequence[Trial], solved: list[int], scope: Scope) -> 
     # An earlier start costs round-off, so it moves only if it explains a good part of the difference, and then alone.
     others = [source for source in free if source is not Source.START]
     is_start_to_blame = Source.START in free and errors[Source.START] > scope.aim * REMAINING[Source.START]
-    return Again(ladder, levels.moved(*([Source.START] if is_start_to_blame or not others else others)))
+    if is_start_to_blame or not others:
+        return Again(ladder, levels.moved(Source.START))
+    room = min(scope.last[source] - levels[source] for source in others)
+    is_far = found.total > USUAL_GAIN * scope.aim / 2 and room >= LONGEST_STRIDE and Source.TIME in others
+    return Again(ladder, levels.moved(*others, by=LONGEST_STRIDE if is_far else 1))
 
 
 def _probes(run: Again, source: Source, scope: Scope) -> list[Again]:
@@ -226,7 +231,7 @@ def _errors(trials: Sequence[Trial], solved: list[int]) -> tuple[float | None, .
                 errors[source] = gap * (1 if own > other else REMAINING[source] ** (other - own))
             elif own != other:  # Where the differences fall more slowly than they should, believe those.
                 rate = gap / gaps[source] if 0 < gaps[source] < math.inf else 0.0
-                errors[source], gaps[source] = gap * min(max(rate, REMAINING[source]), 1), gap
+                errors[source], gaps[source] = gap * min(max(rate, REMAINING[source]), 1) ** (own - other), gap
     for source, floor in zip(Source, trials[solved[-1]].floors, strict=False):
         errors[source] = None if (error := errors[source]) is None else max(error, floor)
     return tuple(errors)

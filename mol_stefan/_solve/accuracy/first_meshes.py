@@ -72,7 +72,7 @@ def _surveyed(origin: Origin, index: int, grid: Grid) -> tuple[Grid, Rules]:
     """Put breaks on each jump and kink in the data and the coefficients, and around each narrow peak."""
     structure = origin.model.structure
     # An infinite region may hold an infinite amount of heat, which no scheme can keep count of.
-    rules = Rules(FIRST_DEGREE, conservative=not any(structure.regions[index].infinite))
+    rules = Rules(FIRST_DEGREE, conservative=not any(structure.regions[index].infinite), fields=len(structure.regions[index].fields))
     sources = source_kernel(origin.model, index, fixed=False)
     steady = [k for k, f in enumerate(sources.outputs) if not (f.has(TIME) or origin.model.symbols.within(f))]
     if origin.thin[index] or (origin.is_uniform(index) and not steady and not structure.is_rough_in_space):

@@ -25,7 +25,7 @@ HIGHEST_LEVEL = 5  # Of a mesh. Its tails are then 1e5 times smaller than the ai
 TAIL_PER_AIM = 0.1  # At level 1.
 INSTANT_PER_TAIL = 3  # The part of the time scale that is left unresolved after a jump, for each unit of the tail.
 SHORTEST_INSTANT = 1e-12  # Of the time scale. The elements that resolve it are a millionth of their region.
-DEGREE_OVER_DIGITS, LOWEST_DEGREE = 3, 5  # An element's degree is the digits asked of it, and so many more.
+DEGREE_OVER_DIGITS, LOWEST_DEGREE = 6, 7  # An element's degree is the digits asked of it, and so many more.
 MOST_ELEMENTS = 200  # In a region.
 
 
