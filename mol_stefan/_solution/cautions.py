@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import sympy as sp
 
+from mol_stefan._problem.notation import text
+
 from .errors import Faded
+from .resolution import Doubt
 from .segments import RunEvaluator
 
-VISIBLY_ROUGH = 1e-4  # Of a field's range.
-# A profile is rougher than the estimate allows if it passes this many times the estimate, and this many times the
-# roughness at the end: that has been judged already, and a field of nothing but round-off is rough there too.
-OVER_ESTIMATE, OVER_END = 3, 30
+# A value is right to OVER_ACCURACY times the accuracy, or has a warning. The accuracy is the greater of the solution's
+# estimate and the one that was asked for, which by default is USUAL_ACCURACY.
+OVER_ACCURACY, USUAL_ACCURACY = 10, 1e-6
 FADED_VALUE = 1e-4  # A value under this part of its size at an unknown's peak has faded with that unknown.
 
 
@@ -27,20 +29,17 @@ def before_start(evaluator: RunEvaluator, times: np.ndarray) -> str | None:
     )
 
 
-def in_thin_layer(evaluator: RunEvaluator, written: sp.Expr, times: np.ndarray, estimate: float) -> str | None:
-    """The estimate leaves out the first instants after a jump, so look at the times asked for."""
-    region = evaluator.formula(written).region
-    if region is None or evaluator.first.schemes[region].smears_jumps or not (times := times[times > 0]).size:
-        return None
-    times = np.append(times, evaluator.end)
-    missed = np.empty(times.size)
-    for segment, rows in evaluator.split(times):
-        missed[rows] = segment.roughness(region, times[rows])
-    if not missed.max() > max(VISIBLY_ROUGH, OVER_ESTIMATE * estimate, OVER_END * missed[-1]):
+def limit_for(accuracy: float | None, estimate: float) -> float:
+    """Return the relative error above which a value gets a warning. The estimate may be NaN."""
+    return OVER_ACCURACY * float(np.fmax(accuracy or USUAL_ACCURACY, estimate))
+
+
+def unresolved(doubt: Doubt | None, t0: float) -> str | None:
+    if doubt is None:
         return None
     return (
-        f"at t = {evaluator.problem.t0 + times[missed.argmax()]:.6g} the grid misses about {missed.max():.0e} of a"
-        " field's range, in a layer that is still too thin: solve up to that time alone, or give a finer grid"
+        f"at t = {t0 + doubt.time:.9g}, {text(doubt.quantity)} may be off by {doubt.error:.0e} of its scale, as where a"
+        " layer is too thin for the grid: ask for a higher accuracy, or give a finer grid"
     )
 
 

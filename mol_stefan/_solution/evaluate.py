@@ -140,15 +140,6 @@ class Evaluator:
         xi, slope, *_ = self.maps[region].geometry(eta, max(t, self.history.t0))
         return start + width * xi, width / slope
 
-    def roughness(self, region: int, times: np.ndarray) -> np.ndarray:
-        """Return the part of a region's fields that its grid misses at each time, relative to their range."""
-        moments, parts = np.append(times, self.history.spans[0, 1]), []
-        for field in self._structure.regions[region].fields:
-            values = self.history.at(moments, self.columns[Jet(field.unknown)], rates=False)[0]
-            spread = np.ptp(values) + 1e-7 * abs(self.references[field.unknown])
-            parts.append(self.schemes[region].roughness(values[:-1]) / (spread + 1e-300))
-        return np.max(parts, axis=0)
-
     def span(self, region: int, times: np.ndarray) -> np.ndarray:
         """Return two rows over the times: the position at which a region's xi is zero, and its width."""
         if not self._spans:

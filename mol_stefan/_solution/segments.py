@@ -39,6 +39,11 @@ class RunEvaluator:
     def problem(self) -> Problem:
         return self.first.problem
 
+    @functools.cached_property
+    def step_ends(self) -> np.ndarray:
+        """The end of each step that was kept."""
+        return np.concatenate([segment.history.spans[:, 1] for segment in self])
+
     def __len__(self) -> int:
         return len(self._bounds)
 

@@ -7,7 +7,7 @@ import copy
 import functools
 import math
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ from mol_stefan._problem import Problem
 from mol_stefan._problem.trace import expression as checked
 from mol_stefan._space.grids import Grid
 from mol_stefan._support.files import PathLike, check_writable
-from mol_stefan._support.warning import warn
+from mol_stefan._support.warning import diverted, warn
 
 from . import cautions
 from .archive import container, restoring, saving, trees
@@ -29,6 +29,7 @@ from .arguments import checked_numbers, checked_times
 from .errors import Errors, Faded
 from .integrals.time import over_time
 from .raw import Raw, raw_of
+from .resolution import TYPICAL, Resolution
 from .segments import RunEvaluator
 from .sensitivity import access
 from .sensitivity.evaluate import at_end, at_times
@@ -104,6 +105,31 @@ class Solution:
     def _evaluator(self) -> RunEvaluator:
         return self._make_evaluator()
 
+    @functools.cached_property
+    def _resolution(self) -> Resolution:
+        return Resolution(self._evaluator, cautions.limit_for(self.settings.get("accuracy"), self.error_estimate))
+
+    def _check(self, expressions: Iterable[sp.Expr], times: np.ndarray, x: np.ndarray | None = None) -> None:
+        """Warn the caller of a public method if values are less accurate than the solution claims."""
+        with np.errstate(all="ignore"):
+            complaints = [
+                cautions.before_start(self._evaluator, times),
+                cautions.unresolved(self._resolution.worst(expressions, times, x), self.problem.t0),
+            ]
+        for complaint in filter(None, complaints):
+            warn(complaint, ResolutionWarning, stacklevel=3)
+
+    def _judged(self, t: ArrayLike | None, times: np.ndarray) -> np.ndarray:
+        """Return the times to check, of those asked for. The list of all steps is checked at typical ones.
+
+        Steps crowd into the first instants after a jump, which no grid resolves, and which that list does not ask for
+        in particular.
+        """
+        is_every_step = t is None or (times.size == self.t.size and np.array_equal(np.ravel(t), self.t))
+        if is_every_step and self.settings["t_eval"] is None:
+            return times[times.searchsorted(TYPICAL * times[-1])]
+        return times
+
     def _elapsed(self, t: ArrayLike) -> np.ndarray:
         """Check times, and count them from the problem's own start. The last keeps the digits that `t` has lost."""
         times, last = checked_times(t, self.t[-1], self.problem.t0), self._evaluator.end
@@ -128,6 +154,13 @@ class Solution:
 
         Returns:
             A number, or an array with the shape of `t` followed by that of `x`.
+
+        Raises:
+            ProblemError: If an integral in the expression diverges.
+
+        Warns:
+            ResolutionWarning: If the grid holds a value, slope or rate that the expression needs to less than ten times
+                the accuracy, as just after a jump.
         """
         written, evaluator = checked(expression, "the expression"), self._evaluator
         given = self._elapsed(self.t if t is None else t)
@@ -143,18 +176,15 @@ class Solution:
             nearest = np.abs(kept - peak_time).argmin()
             there = evaluate(kept[[nearest]], math.nan)
             is_outside = evaluator.formula(written).region is not None and np.isnan(there).all()
-            return self.profile(written, self.t[nearest])[1] if is_outside else there
+            return _profile(evaluator, written, kept[nearest])[1] if is_outside else there
 
         judged = slice(-1 if t is None else None, None)  # A whole history shows each decay beside its peak.
         with np.errstate(all="ignore"):
             values = evaluate(times, outside)
-            complaints = [
-                cautions.before_start(evaluator, times),
-                cautions.in_thin_layer(evaluator, written, times, self.error_estimate),
-                cautions.after_decay(self._faded, written, times[judged], values[judged], at_peak, self.problem.t0),
-            ]
-        for complaint in filter(None, complaints):
-            warn(complaint, ResolutionWarning, stacklevel=2)
+            faded = cautions.after_decay(self._faded, written, times[judged], values[judged], at_peak, self.problem.t0)
+        self._check([written], self._judged(t, times), None if points is None else points.ravel())
+        if faded:
+            warn(faded, ResolutionWarning, stacklevel=2)
         values = values.reshape(given.shape + (() if points is None else points.shape))
         return values if values.ndim else float(values)
 
@@ -212,13 +242,12 @@ class Solution:
             t: The time.
         """
         written, times, evaluator = checked(expression, "the expression"), self._elapsed(t), self._evaluator
-        region = evaluator.formula(written).region
-        if region is None or times.ndim:
+        if evaluator.formula(written).region is None or times.ndim:
             raise ProblemError("a profile needs an expression that holds a field, and a single time")
-        segment = evaluator.at(float(times))
         with np.errstate(all="ignore"):
-            x = segment.finite_nodes(region, float(times))
-            return x, segment.in_space(written, times.ravel(), x, math.nan)[0]
+            profile = _profile(evaluator, written, float(times))
+        self._check([written], times.ravel())
+        return profile
 
     def state(self, t: float | None = None) -> dict[sp.Expr, Any]:
         """Return the unknowns at one time, as ``initial`` takes them, so that another problem can go on from there.
@@ -234,16 +263,21 @@ class Solution:
         if elapsed.ndim:
             raise ProblemError("a state is taken at a single time")
         with np.errstate(all="ignore"):
-            return state_at(self._evaluator.at(float(elapsed)), float(elapsed))
+            state = state_at(self._evaluator.at(float(elapsed)), float(elapsed))
+        self._check(state, elapsed.ravel())
+        return state
 
     def integral(self, expression: sp.Expr) -> float:
         """Integrate an expression over time, from the problem's ``t0`` to the end of the run.
 
         Args:
             expression: A function of time alone, such as ``at(T.diff(x), 0)``.
+
+        Raises:
+            ProblemError: If the integral diverges, or the run kept only the steps at ``t_eval``.
         """
         with np.errstate(all="ignore"):
-            return over_time(self._evaluator, checked(expression, "the expression"))
+            return over_time(self._evaluator, self._resolution, checked(expression, "the expression"))
 
     def plot_fronts(self, expressions: Any = None, *, ax: Any = None) -> Figure:
         """Draw the moving ends against time.
@@ -257,7 +291,8 @@ class Solution:
         """
         from .plots import drawing
 
-        return drawing.fronts(to_absolute_accuracy(self), expressions, ax)
+        with diverted(ResolutionWarning):
+            return drawing.fronts(self, expressions, ax)
 
     def plot_profiles(
         self, expressions: Any = None, t: ArrayLike | None = None, *, xlim: Any = None, ax: Any = None
@@ -276,7 +311,8 @@ class Solution:
         """
         from .plots import drawing
 
-        return drawing.profiles(to_absolute_accuracy(self), expressions, t, xlim, ax)
+        with diverted(ResolutionWarning) if t is None else contextlib.nullcontext():
+            return drawing.profiles(to_absolute_accuracy(self), expressions, t, xlim, ax)
 
     def plot_map(self, expressions: Any = None, *, xlim: Any = None, ax: Any = None) -> Figure:
         """Draw fields in colour over position and time, with the moving ends as lines.
@@ -292,7 +328,8 @@ class Solution:
         """
         from .plots import drawing
 
-        return drawing.x_t_map(to_absolute_accuracy(self), expressions, xlim, ax)
+        with diverted(ResolutionWarning):
+            return drawing.x_t_map(self, expressions, xlim, ax)
 
     def save(self, path: PathLike) -> None:
         """Write an NPZ file, whole or not at all, for `mol_stefan.load`. Python callables are left out of it.
@@ -333,6 +370,12 @@ def to_absolute_accuracy(solution: Solution) -> Solution:
     It is for values that are plotted beside their peak, or added to a larger one, as to a melting temperature.
     """
     return replace(solution, _faded=(), _make_evaluator=lambda: solution._evaluator) if solution._faded else solution
+
+
+def _profile(run: RunEvaluator, written: sp.Expr, t: float) -> tuple[np.ndarray, np.ndarray]:
+    segment = run.at(t)
+    x = segment.finite_nodes(run.formula(written).region or 0, t)
+    return x, segment.in_space(written, np.array([t]), x, math.nan)[0]
 
 
 def _can_pickle(function: Callable[..., Any]) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from .polynomials import composite_gauss, gauss
+from .polynomials import composite_gauss, gauss, remainder
 from .schemes import Part, Scheme, Term
 
 # A break belongs to two elements. Each has its own point there, moved this far inside so that it can be told apart.
@@ -144,6 +144,12 @@ class GaussElements(Scheme):
 
     def local_roughness(self, values: np.ndarray) -> np.ndarray:
         return self.element.tails(self.by_element(values)).repeat(self.degree, -1)
+
+    def _missed(self, values: np.ndarray) -> np.ndarray:
+        own, gap = self.by_element(values), 2  # The next lower pair of modes.
+        modes = (own - own[..., 1:2]) @ self.element.to_modes[max(self.degree - 1 - gap, 1) :].T
+        missed = remainder(self.element.tails(own), np.abs(modes).max(axis=-1), gap, self.degree)
+        return missed.repeat(self.degree, -1)
 
     def quadrature(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         return composite_gauss(np.linspace(0, 1, self.count + 1).clip(low, high), self.degree - 1)

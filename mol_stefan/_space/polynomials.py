@@ -38,10 +38,19 @@ def interpolation(n: int, eta: np.ndarray) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=64)
-def tail(n: int) -> np.ndarray:
-    """The matrix that takes values at `lobatto` nodes to the highest few Chebyshev coefficients."""
-    degrees = np.arange(n - max(1, n // 12), n + 1)
+def tail(n: int, more: int = 0) -> np.ndarray:
+    """The matrix that takes values at `lobatto` nodes to the highest few Chebyshev coefficients, and `more` of them."""
+    degrees = np.arange(max(n - max(1, n // 12) - more, 1), n + 1)
     return np.abs(_barycentric_weights(n))[:, None] * np.cos(np.pi * np.outer(np.arange(n + 1), degrees) / n) * 2 / n
+
+
+def remainder(highest: np.ndarray, lower: np.ndarray, gap: int, degree: int) -> np.ndarray:
+    """Add up the modes beyond a `degree`, from the size of the `highest` ones and of those that lie `gap` lower.
+
+    They are taken to go on falling at that rate. Those that do not fall, as at a jump, count half the degree times.
+    """
+    ratio = (highest / (lower + 1e-300)) ** (1 / gap)
+    return highest * ratio / np.maximum(1 - ratio, 2 * ratio / degree)
 
 
 def truncate(values: np.ndarray, n: int) -> np.ndarray:

@@ -13,6 +13,11 @@ from scipy import sparse
 
 from . import polynomials, stencils
 
+# These are fitted to exact solutions with layers of every width, so that few errors are underestimated. Each derivative
+# magnifies an error by about n, and not by n squared as in interpolation: the equation holds between the ends.
+ERROR_PER_MISSED, MAGNIFICATION_PER_NODE = 2.0, 1.5
+STENCIL_ERRORS = (1 / 3, 1 / 3, 1)  # Of a value and two derivatives by differences, in units of the next difference.
+
 
 class Term(enum.Enum):
     """What a scheme can ask for at its points, once for each field."""
@@ -136,6 +141,14 @@ class Scheme(ABC):
         """Replace the last axis, of nodes, by the `roughness` that bears on each interval between two of them."""
         return np.repeat(self.roughness(values)[..., None], self.n, -1)
 
+    def errors(self, values: np.ndarray, derivative: int = 0) -> np.ndarray:
+        """Estimate the error of a solution's values, or of a `derivative` in eta, in the shape of `local_roughness`."""
+        return self._missed(values) * ERROR_PER_MISSED * (MAGNIFICATION_PER_NODE * self.n) ** derivative
+
+    def _missed(self, values: np.ndarray) -> np.ndarray:
+        """The sum of the modes that the grid lacks, for each interval."""
+        return self.local_roughness(values)
+
     @abstractmethod
     def quadrature(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         """Return points and weights for an integral over eta from `low` up to `high`. Their number is fixed."""
@@ -172,6 +185,11 @@ class Collocation(Scheme):
     def roughness(self, values: np.ndarray) -> np.ndarray:
         return np.maximum.reduce(np.abs(values @ polynomials.tail(self.n)), -1)
 
+    def _missed(self, values: np.ndarray) -> np.ndarray:
+        gap = max(self.n // 4, 2)  # Long enough for the rate of decay to show through the scatter of the modes.
+        lower = np.maximum.reduce(np.abs(values @ polynomials.tail(self.n, gap)), -1)
+        return polynomials.remainder(self.roughness(values), lower, gap, self.n)[..., None].repeat(self.n, -1)
+
     def quadrature(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         return polynomials.composite_gauss(np.array([low, high]), self.n + 8)
 
@@ -206,6 +224,12 @@ class CentralDifferences(Scheme):
 
     def local_roughness(self, values: np.ndarray) -> np.ndarray:
         return self._by_interval(stencils.scaled_differences(self._marks, values, self.order)) / (4 * self.order)
+
+    def errors(self, values: np.ndarray, derivative: int = 0) -> np.ndarray:
+        # A stencil errs by a higher difference, times a factor that is greatest at an end.
+        order = min(self.order + max(derivative, 1), self.n)
+        higher = self._by_interval(stencils.scaled_differences(self._marks, values, order)) * STENCIL_ERRORS[derivative]
+        return higher / np.diff(self.nodes) ** derivative if derivative else higher + super().errors(values)
 
     def _by_interval(self, differences: np.ndarray) -> np.ndarray:
         """Return for each interval the size of the greatest difference whose stencil holds it."""

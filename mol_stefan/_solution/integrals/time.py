@@ -9,15 +9,18 @@ import numpy as np
 import sympy as sp
 
 from mol_stefan._errors import ProblemError
+from mol_stefan._solution.resolution import Resolution
 from mol_stefan._solution.segments import RunEvaluator
 from mol_stefan._space.polynomials import gauss
+
+from .poles import pole_of
 
 Function = Callable[[np.ndarray], np.ndarray]
 
 FEWEST_STEPS = 8  # In a stretch whose steps alone are to give its integral.
 
 
-def over_time(run: RunEvaluator, written: sp.Expr) -> float:
+def over_time(run: RunEvaluator, resolution: Resolution, written: sp.Expr) -> float:
     """Integrate an expression of time from 0 to the end of a run."""
     total = 0.0
     for segment in run:
@@ -29,6 +32,11 @@ def over_time(run: RunEvaluator, written: sp.Expr) -> float:
     if run.start:  # In this variable the powers of t that a run starts with are smooth.
         nodes, weights = gauss(1, 12)
         total += run.in_time(written, run.start * nodes**4) @ (run.start * 4 * nodes**3 * weights)
+    if (pole := pole_of(run, resolution, written, total)) is not None:
+        raise ProblemError(
+            f"the integral of {written} over time diverges: toward t = {run.problem.t0 + pole:.9g} it grows like"
+            " 1 / (the time from there), or faster"
+        )
     return float(total)
 
 
