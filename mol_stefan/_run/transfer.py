@@ -68,13 +68,21 @@ def following_speeds(
     return stillest_speeds(mesh, rates - _speeds(old.maps[region], before, positions) * slopes, slopes, pinned)
 
 
-def resumed(old: Discretization, state: State, equations: Equations, step: float, jump_at: float = 0.0) -> Discretization:
+def resumed(
+    old: Discretization,
+    state: State,
+    meshes: Sequence[Mesh],
+    speeds: Sequence[np.ndarray | None],
+    step: float,
+    jump_at: float = 0.0,
+) -> Discretization:
     """Return a discretisation that starts from a state on other meshes; just after it, if the forcing has a `jump_at`.
 
     An interpolated state misses the new equations in their fastest modes, which an integrator would then have to
     follow. So the fields are corrected as an implicit `step` would correct them.
     """
-    (t, *_), assembly, scales = state, equations.assembly, old.scales
+    t, equations = state[0], equations_on(old.equations, meshes, speeds, state[0])
+    assembly, scales = equations.assembly, old.scales
     y, yp = interpolated(old.equations, state, equations)
     balance(equations, (t, y, yp), min(t, scales.time), scales.change)
     try:
@@ -86,7 +94,7 @@ def resumed(old: Discretization, state: State, equations: Equations, step: float
     except NoSolution as failure:
         raise SolveError(f"no state on a new mesh satisfies the equations: {failure}") from None
     start = Start(t, y, yp, np.zeros(len(assembly.groups)), is_singular=False)
-    return replace(old, grids=assembly.grids, equations=equations, start=start, data=y)
+    return replace(old, grids=tuple(mesh.grid for mesh in meshes), equations=equations, start=start, data=y)
 
 
 def _speeds(node_map: NodeMap, mesh: Mesh, positions: np.ndarray) -> np.ndarray:

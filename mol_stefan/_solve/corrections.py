@@ -1,11 +1,10 @@
-"""Repeat a run that shows one of the guesses behind it to have been wrong."""
+"""Tell from a run that one of the guesses behind it was wrong. Each correction names a test problem that needs it."""
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from mol_stefan._codegen.frame import FIRST_LAG
 from mol_stefan._dae.newton import NoSolution
@@ -14,41 +13,39 @@ from mol_stefan._errors import Reason, SolveError
 from mol_stefan._run.safeguards import Safeguard
 from mol_stefan._start.first_state import LATE, refusal
 
-from .attempt import Attempt, Settings, Tuning, run_once
+from .attempt import Attempt, Guesses, Tuning
 from .decay import decays_to_follow, seeds
 from .guards.ranges import find_table_overrun
 from .guards.skipping import find_skipped_peak
-from .request import Request
+from .guards.sources import find_unsampled_sources
 from .seeds import stillborn_width, wider_seed
 
-log = logging.getLogger("mol_stefan")
-
-MOST_RERUNS = 6  # Each correction once, and some twice.
 LATEST_START = 1e-7  # Of the time scale, for a start that is moved later to escape round-off.
 # A scale this many times the range that was seen makes the tolerance too loose, and that many can derail a run.
 TOO_LARGE, CAUSES_FAILURE = 10, 1e4
 # A tuned run may take this many times the steps of the plain one, and so many more for a decay.
 TUNED_STEPS, DECAY_STEPS = 10, 5000
 STEPS_ACROSS_PEAKS = 10_000  # As many as the points at which a function is searched for them.
+NARROWING, NARROWEST_ELEMENT = 8, 1 / 64  # For the search for a moving source that falls between the nodes.
 
-Correction = Callable[[Attempt], tuple[Settings, str] | None]
+
+class Correction(NamedTuple):
+    guesses: Guesses
+    reason: str
 
 
-def attempt(request: Request, settings: Settings, keep: tuple[float, ...] | None = None) -> Attempt:
-    """Run, and again with better settings for as long as the last run calls for it."""
-    result = run_once(request, settings, keep)
-    made = {settings: result}
-    for _ in range(MOST_RERUNS):
-        if is_timeout(result) or not (found := next(filter(None, (each(result) for each in CORRECTIONS)), None)):
-            break
-        settings, reason = found
-        log.info("rerun, as %s", reason)
-        if settings not in made:
-            made[settings] = run_once(request, settings, keep)
-        result = replace(made[settings], settings=settings)
+def correction_for(result: Attempt) -> Correction | None:
+    """Return better guesses, if a run calls for them."""
+    if result.reason is Reason.TIMEOUT:
+        return None
+    return next(filter(None, (each(result, result.settings.guesses) for each in CORRECTIONS)), None)
+
+
+def checked(result: Attempt) -> Attempt | SolveError:
+    """Mark a run as failed for what no correction has cured. One whose seed shrinks away had no start at all."""
     if result.discretization.is_seeded and not result.failure and stillborn_width(result) is not None:
-        raise refusal(NoSolution("a thin seed of it shrinks away"), result.discretization.origin)
-    if result.settings.max_step < math.inf and not result.failure and (unknown := find_skipped_peak(result)):
+        return refusal(NoSolution("a thin seed of it shrinks away"), result.discretization.origin)  # type: ignore[return-value]
+    if result.settings.guesses.max_step < math.inf and not result.failure and (unknown := find_skipped_peak(result)):
         message = f"the steps passed over a narrow peak in a function of {unknown}: widen it, or make it a front"
         return replace(result, failure=SolveError(message, reason=Reason.UNRESOLVED))
     return _with_tables_checked(result)
@@ -64,46 +61,47 @@ def _with_tables_checked(result: Attempt) -> Attempt:
     return replace(result, failure=SolveError(complaint, reason=Reason.OUTSIDE_TABLE))
 
 
-def is_timeout(result: Attempt) -> bool:
-    return isinstance(result.failure, SolveError) and result.failure.reason is Reason.TIMEOUT
-
-
-def _drop_tuning(result: Attempt) -> tuple[Settings, str] | None:
+def _drop_tuning(result: Attempt, guesses: Guesses) -> Correction | None:
     """A quantity that is nothing but round-off cannot be held to a tolerance of its own size."""
-    if not (result.failure and result.settings.tuning):
+    if not (result.failure and guesses.tuning):
         return None
-    return replace(result.settings, tuning=None, may_tune=False), "the tighter absolute tolerances could not be met"
+    return Correction(guesses._replace(tuning=None, may_tune=False), "the tighter absolute tolerances could not be met")
 
 
-def _start_later(result: Attempt) -> tuple[Settings, str] | None:
+def _start_later(result: Attempt, guesses: Guesses) -> Correction | None:
     """Round-off in a forcing that cannot be differenced symbolically may swamp a very thin layer."""
-    settings = result.settings
-    if result.failure and result.end < LATE * result.discretization.start.t and settings.start_fraction < LATEST_START:
-        return replace(settings, start_fraction=LATEST_START), "the run failed just after its start"
+    is_early = max(result.settings.start_fraction, guesses.least_start) < LATEST_START
+    if result.failure and result.end < LATE * result.discretization.start.t and is_early:
+        return Correction(guesses._replace(least_start=LATEST_START), "the run failed just after its start")
     return None
 
 
-def _plant_seeds(result: Attempt) -> tuple[Settings, str] | None:
-    if not (result.discretization.is_seeded or result.settings.is_seeded) and stillborn_width(result) is not None:
-        return replace(result.settings, is_seeded=True), "a newborn layer has no speed, and needs a seed"
+def _plant_seeds(result: Attempt, guesses: Guesses) -> Correction | None:
+    if not (result.discretization.is_seeded or guesses.is_seeded) and stillborn_width(result) is not None:
+        return Correction(guesses._replace(is_seeded=True), "a newborn layer has no speed, and needs a seed")
     if result.discretization.is_seeded and (seed := wider_seed(result)):
-        return replace(result.settings, is_seeded=True, least_seed=seed), "the grid's error may have closed a seed"
+        return Correction(guesses._replace(is_seeded=True, least_seed=seed), "the grid's error may have closed a seed")
     return None
 
 
-def _start_earlier(result: Attempt) -> tuple[Settings, str] | None:
+def _start_earlier(result: Attempt, guesses: Guesses) -> Correction | None:
     if result.request.whole:  # The start of a stage need only be early in the whole run.
         return None
-    is_late = result.discretization.start.t >= LATE * result.settings.start_fraction * result.end
-    has_long_lag = result.run.equations.fixed.get(FIRST_LAG) and result.settings.horizon > TOO_LARGE * result.end
+    fraction, horizon = (
+        max(result.settings.start_fraction, guesses.least_start),
+        min(guesses.horizon, result.request.end),
+    )
+    is_late = result.discretization.start.t >= LATE * fraction * result.end
+    has_long_lag = result.run.equations.fixed.get(FIRST_LAG) and horizon > TOO_LARGE * result.end
     if result.failure or not (is_late or has_long_lag):
         return None
-    return replace(result.settings, horizon=result.end), "the run was too short for so late a start"
+    return Correction(guesses._replace(horizon=result.end), "the run was too short for so late a start")
 
 
-def _tune_tolerances(result: Attempt) -> tuple[Settings, str] | None:
-    settings, old = result.settings, result.settings.tuning
-    if not (settings.may_tune and result.run.steps):
+def _tune_tolerances(result: Attempt, guesses: Guesses) -> Correction | None:
+    request, old = result.request, guesses.tuning
+    is_ours = request.atol is None and Safeguard.TOLERANCES in request.safeguards and not request.whole
+    if not (is_ours and guesses.may_tune and result.run.steps):
         return None
     too_large = CAUSES_FAILURE if result.failure else TOO_LARGE
     assembly, ranges, expected = result.discretization.assembly, result.ranges.tolist(), result.scales.change.tolist()
@@ -124,25 +122,34 @@ def _tune_tolerances(result: Attempt) -> tuple[Settings, str] | None:
         return None
     budget = TUNED_STEPS * result.run.steps + DECAY_STEPS
     tuning = Tuning(tuple(caps), tuple((followed | decays).items()), budget)
-    return replace(settings, tuning=tuning), " and ".join(reasons)
+    return Correction(guesses._replace(tuning=tuning), " and ".join(reasons))
 
 
-def _shorten_steps(result: Attempt) -> tuple[Settings, str] | None:
-    settings = result.settings
-    if result.failure or settings.max_step < math.inf or Safeguard.STEP_CAP not in result.request.safeguards:
+def _shorten_steps(result: Attempt, guesses: Guesses) -> Correction | None:
+    if result.failure or guesses.max_step < math.inf or Safeguard.STEP_CAP not in result.request.safeguards:
         return None
     if not (unknown := find_skipped_peak(result)):
         return None
-    tuning = settings.tuning and replace(settings.tuning, step_budget=settings.tuning.step_budget + STEPS_ACROSS_PEAKS)
-    shorter = replace(settings, max_step=result.end / STEPS_ACROSS_PEAKS, tuning=tuning)
-    return shorter, f"a step passed over a narrow peak in a function of {unknown}"
+    tuning = guesses.tuning and replace(guesses.tuning, step_budget=guesses.tuning.step_budget + STEPS_ACROSS_PEAKS)
+    shorter = guesses._replace(max_step=result.end / STEPS_ACROSS_PEAKS, tuning=tuning)
+    return Correction(shorter, f"a step passed over a narrow peak in a function of {unknown}")
 
 
-CORRECTIONS: tuple[Correction, ...] = (
+def _narrow_elements(result: Attempt, guesses: Guesses) -> Correction | None:
+    can_narrow = result.settings.resolution and guesses.widest_element > NARROWEST_ELEMENT
+    if result.failure or not (can_narrow and find_unsampled_sources(result).any()):
+        return None
+    return Correction(
+        guesses._replace(widest_element=guesses.widest_element / NARROWING), "a source fell between the nodes"
+    )
+
+
+CORRECTIONS = (
     _drop_tuning,
     _start_later,
     _plant_seeds,
     _start_earlier,
     _tune_tolerances,
     _shorten_steps,
+    _narrow_elements,
 )

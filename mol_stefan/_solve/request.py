@@ -26,7 +26,7 @@ from mol_stefan._start.origin import Origin
 from mol_stefan._start.prepare import origin_of
 from mol_stefan._support.units import choose, unitless
 from mol_stefan.integrators import Integrator
-from mol_stefan.integrators._registry import resolve
+from mol_stefan.integrators._registry import is_adaptive, resolve
 
 TIGHTEST_RTOL, LOOSEST_RTOL = 1e-13, 0.1
 BEST_ACCURACY, WORST_ACCURACY = 1e-12, 0.1
@@ -39,8 +39,7 @@ class WholeRun(NamedTuple):
     A stage may be too short, or a layer too quiet, for an unknown's own range to mean anything. So errors are measured
     against the `sizes` of the whole run, and the stage's end against its `time_scale`. Each region closes at its
     fraction in `closed`. If the stage `is_seeded`, its newborn layers are known to start with no speed. A seed
-    adds heat that the whole run keeps, so none is over `widest_seed`. `skins` says, for each end of each region, how
-    many times thinner than the region a boundary layer is that it starts with.
+    adds heat that the whole run keeps, so none is over `widest_seed`.
     """
 
     sizes: Mapping[sp.Expr, float]
@@ -48,7 +47,6 @@ class WholeRun(NamedTuple):
     closed: tuple[float, ...]
     is_seeded: bool
     widest_seed: float
-    skins: tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -83,6 +81,11 @@ class Request:
     def outputs(self) -> tuple[float, ...] | None:
         """`t_eval`, counted from the start."""
         return None if self.t_eval is None else tuple(t - self.problem.t0 for t in self.t_eval)
+
+    @property
+    def sets_steps(self) -> bool:
+        """Whether the user has chosen the error in time, by a tolerance or by a method that may ignore those."""
+        return self.rtol is not None or self.atol is not None or not is_adaptive(self.integrator)
 
     @functools.cached_property
     def origin(self) -> Origin:

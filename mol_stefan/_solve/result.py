@@ -15,6 +15,7 @@ from mol_stefan._solution import Solution, Status
 from mol_stefan._solution.errors import Errors
 from mol_stefan._solution.segments import evaluator_of
 from mol_stefan._solution.sensitivity.tangent import Tangent
+from mol_stefan._start.scales import tolerance_factors
 
 from .attempt import Attempt
 from .decay import decades_followed, faded_unknowns
@@ -22,6 +23,7 @@ from .decay import decades_followed, faded_unknowns
 # Local errors add up over the steps. In units of rtol, the error in time is typically the first of these, and a
 # smaller difference of two runs may be luck. On a problem that does not magnify errors it is seldom over the second.
 LEAST_TIME_ERROR, USUAL_TIME_ERROR = 50, 100
+NUDGE = 1e-6  # A relative change from which a slope is taken.
 MOST_DECADES = 7  # Of a decay, that count in the estimate. A deeper one that nobody may ask for must not spoil the aim.
 
 
@@ -31,8 +33,28 @@ def total_error(errors: Errors, rtol: float) -> float:
     return (errors.space or 0.0) + in_time + (errors.start or 0.0)
 
 
+def least_time_error(attempt: Attempt) -> float:
+    """Return how far the tolerance may move the time of an event that is approached slowly, relative to that time.
+
+    Two runs may be off alike there, so their difference does not show it.
+    """
+    run, (t, y, yp) = attempt.run, attempt.run.trajectory.last
+    if attempt.status is not Status.STOPPED or run.event is None or run.leap or attempt.request.whole:
+        return 0.0
+    assembly, margin = run.discretization.assembly, run.events.margin(run.event, t, y, yp)
+    rise = abs(run.events.margin(run.event, t * (1 + NUDGE), y + NUDGE * t * yp, yp) - margin) / NUDGE
+    scales = np.minimum(run.atol / (run.rtol * tolerance_factors(assembly)), attempt.ranges[assembly.group])
+    doubt = 0.0
+    for place in (entries[0] for entries in assembly.traced.values()):  # A scalar, or what moves a whole field.
+        if not assembly.algebraic[place]:
+            moved = y.copy()
+            moved[place] += NUDGE * scales[place]
+            doubt += abs(run.events.margin(run.event, t, moved, yp) - margin) / NUDGE
+    return LEAST_TIME_ERROR * run.rtol * doubt / rise if rise > 0 and doubt < math.inf else 0.0
+
+
 def solution_of(attempt: Attempt, errors: Errors, tangents: Mapping[sp.Symbol, Tangent]) -> Solution:
-    request, run, discretization = attempt.request, attempt.run, attempt.discretization
+    request, run, segments = attempt.request, attempt.run, attempt.segments
     if errors.time is not None and not request.whole:
         # Each decade of a decay adds as much error as a whole run does otherwise.
         in_decay = USUAL_TIME_ERROR * attempt.settings.rtol * min(decades_followed(attempt), MOST_DECADES)
@@ -40,8 +62,9 @@ def solution_of(attempt: Attempt, errors: Errors, tangents: Mapping[sp.Symbol, T
     estimate = total_error(errors, attempt.settings.rtol)
     faded = () if request.whole else faded_unknowns(attempt)
     times = _reported_times(attempt)
-    if request.outputs is not None:
-        run.trajectory.keep_only(request.outputs)
+    if (outputs := request.outputs) is not None:
+        for segment in segments:
+            segment.trajectory.keep_only(outputs)
     causes = [*request.relations, *(request.problem.regions[index] for index in run.events.regions)]
     work = {"runs" if name == "runs" else f"total_{name}": count for name, count in request.work.items()}
     return Solution(
@@ -53,9 +76,9 @@ def solution_of(attempt: Attempt, errors: Errors, tangents: Mapping[sp.Symbol, T
         error_estimate=estimate,
         settings=request.settings | {"rtol": attempt.settings.rtol},
         errors=errors,
-        _grids=discretization.grids,
-        _make_evaluator=lambda: evaluator_of([run]),
-        _segments=(run,),
+        _grids=attempt.grids,
+        _make_evaluator=lambda: evaluator_of(segments),
+        _segments=segments,
         _faded=faded,
         _tangents=tangents,
     )
@@ -69,7 +92,8 @@ def _reported_times(attempt: Attempt) -> np.ndarray:
     if request.t_eval is not None:
         return np.array([*(t for t in request.t_eval if t < end - SAME_TIME * abs(end)), end])
     first = t0 + start if (t0 + start) - t0 >= start else math.nextafter(t0 + start, math.inf)
-    times = np.minimum(np.maximum(t0 + np.array([start, *attempt.run.trajectory.steps]), first), end)
+    steps = np.concatenate([[start], *(segment.trajectory.steps for segment in attempt.segments)])
+    times = np.minimum(np.maximum(t0 + steps, first), end)
     times[-1] = end
     return times[np.concatenate(([True], times[1:] > times[:-1]))]
 
@@ -81,7 +105,7 @@ def failure_of(attempt: Attempt, errors: Errors) -> SolveError | ProblemError:
     if isinstance(failure, ProblemError):
         return failure
     t, y, _ = run.trajectory.last
-    state, index = run.system.unpack(t, y), attempt.discretization.assembly.index
+    state, index = run.system.unpack(t, y), run.discretization.assembly.index
     values = [f"{scalar.func} = {state[scalar]:.6g}" for scalar in attempt.request.problem.scalars]
     speeds = [i for jet, i in index.items() if jet.dt and jet.unknown in attempt.request.problem.scalars]
     values += [f"{run.system.names[i]} = {y[i]:.3g}" for i in speeds]

@@ -7,7 +7,7 @@ breaks are applied.
 
 from __future__ import annotations
 
-import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ from scipy import linalg, sparse
 
 from . import polynomials
 from .elements import Element, element_of
-from .grids import Chebyshev, Elements, Grid, scheme_of
+from .grids import Chebyshev, Elements, Grid, breaks_of, scheme_of
 from .maps import NodeMap
 
 # One polynomial serves a region up to this degree. Beyond it, the banded Jacobian of elements is the cheaper one.
@@ -27,8 +27,8 @@ DEGREE_RATIO = 4 / 3  # The least by which that degree is raised, so that the ga
 # An element is split at this tail, and two are merged if the result would have that one. Both are well under 1, where
 # a run is stopped, and the gap between them keeps a mesh from going to and fro.
 SPLIT_ABOVE, MERGE_BELOW = 1 / 8, 1 / 40
-GRADING = 4  # The ratio of neighbouring elements that lead toward a thin layer.
-MOST_GRADING = 16  # No merge makes an element this many times as wide as a neighbour, whose layer may soon enter it.
+GRADING = 2  # The ratio of neighbouring elements that lead toward a thin layer. It resolves one of any thickness.
+MOST_GRADING = 4.5  # No merge makes an element this many times as wide as a neighbour, whose layer may soon enter it.
 AT_AN_END = 0.8  # A correlation of successive modes that shows their cause to lie at one end of an element.
 THINNEST = 1e-9  # Of a region. The nodes of a thinner element would keep too few digits of their spacing.
 STIFFNESS = 1e-2  # The penalty on straining an element, in units of a field's range.
@@ -84,11 +84,21 @@ def with_elements(grid: Grid, breaks: np.ndarray, rules: Rules) -> Mesh:
     return Mesh(Elements(breaks.size - 1, rules.degree, conservative=rules.conservative, **placement), breaks)  # type: ignore[arg-type]
 
 
-def one_step_finer(grid: Grid, rules: Rules) -> Grid:
-    """Return a grid of higher degree, to start a finer run on."""
-    if isinstance(grid, Elements):
-        return replace(grid, degree=rules.degree)
-    return replace(grid, n=_usual_degree(DEGREE_RATIO * grid.n))
+def with_breaks_of(mesh: Mesh, other: Mesh) -> Mesh:
+    """Return elements that have the breaks of another mesh too."""
+    breaks = np.union1d(mesh.breaks, other.breaks)
+    return Mesh(replace(mesh.grid, n=breaks.size - 1), breaks)
+
+
+def finer(grid: Grid, rules: Rules, is_raised: bool) -> Grid:
+    """Return a grid that obeys the rules, to start a run on. If it `is_raised`, a single polynomial's degree is too."""
+    if not isinstance(grid, Elements) and rules.widest == 1:
+        return replace(grid, n=_usual_degree(DEGREE_RATIO * grid.n)) if is_raised else grid
+    breaks = np.array(breaks_of(grid) or (0.0, 1.0))
+    parts = [
+        np.linspace(a, b, math.ceil((b - a) / rules.widest), endpoint=False) for a, b in itertools.pairwise(breaks)
+    ]
+    return with_elements(grid, np.append(np.concatenate(parts), 1.0), rules).as_grid()
 
 
 def _usual_degree(least: float) -> int:
@@ -104,34 +114,36 @@ def highest_modes(grid: Grid) -> sparse.csr_array:
     return sparse.csr_array((each.data, (each.row, scheme_of(grid).point_nodes[each.col])))
 
 
-def adapted(mesh: Mesh, values: np.ndarray, rules: Rules, finest: Callable[[float], float] | None = None) -> Mesh:
-    """Return a mesh on which these values would have a tail well under 1, with no more elements than that takes.
+def adapted(
+    mesh: Mesh, sound: np.ndarray, later: np.ndarray, rules: Rules, finest: Callable[[float], float] | None = None
+) -> Mesh:
+    """Return a mesh on which some values would have a tail well under 1, with no more elements than that takes.
 
-    If they have just jumped, `finest` gives the width at each position that resolves the first instant after that. The
-    mesh is then graded down to it at once.
+    The `sound` ones are to be carried over to it, and the `later` ones show what is to come. If those follow a jump,
+    `finest` gives the width at each position that resolves the first instant, and the mesh is graded down to that.
     """
+    values, element = np.vstack([sound, later]), element_of(rules.degree)
     if not mesh.is_single:
-        tails = _tails(mesh, values, mesh.breaks[:-1], mesh.breaks[1:], element_of(rules.degree))
-        cuts = _cuts(mesh, values, mesh.breaks, tails, rules.degree, finest)
+        tails = _tails(mesh, values, mesh.breaks, element)
+        cuts = _cuts(mesh, values, mesh.breaks, tails, element, finest)
         return with_elements(mesh.grid, np.union1d(_merged(mesh, values, rules, tails > SPLIT_ABOVE), cuts), rules)
     tail = float(scheme_of(mesh.grid).roughness(values).max())
     if tail <= SPLIT_ABOVE:
         return mesh
     # The modes of a smooth function fall geometrically, from about its spread.
-    spread = float(np.ptp(values, axis=-1).max())
-    fall = math.log(spread / tail) / mesh.grid.n
+    fall = math.log(float(np.ptp(values, axis=-1).max()) / tail) / mesh.grid.n
     degree = max(mesh.grid.n + math.log(tail / SPLIT_ABOVE) / max(fall, 1e-9), DEGREE_RATIO * mesh.grid.n)
     if degree <= HIGHEST_SINGLE_DEGREE:
         return Mesh(replace(mesh.grid, n=_usual_degree(degree)), mesh.breaks)
-    # The present polynomial has to pass to the elements intact, so they are at least as dense as its nodes.
-    breaks = polynomials.lobatto(math.ceil(3 / 2 * mesh.grid.n / rules.degree))
-    breaks = (breaks + np.linspace(0, 1, breaks.size)) / 2
-    return with_elements(mesh.grid, breaks / breaks[-1], rules)
+    breaks, kept = np.linspace(0, 1, 3), sound if finest else values  # The ripples from a jump are not worth keeping.
+    while kept.size and (cuts := _cuts(mesh, kept, breaks, _tails(mesh, kept, breaks, element), element, None)):
+        breaks = np.union1d(breaks, cuts)
+    return with_elements(mesh.grid, breaks, rules)
 
 
-def _tails(mesh: Mesh, values: np.ndarray, left: np.ndarray, right: np.ndarray, element: Element) -> np.ndarray:
-    """The tail that the values would have on each of some intervals."""
-    return element.tails(mesh.at(values, _nodes_on(left, right, element))).max(axis=0)
+def _tails(mesh: Mesh, values: np.ndarray, breaks: np.ndarray, element: Element) -> np.ndarray:
+    """The tail that the values would have on each element between other breaks."""
+    return element.tails(mesh.at(values, _nodes_on(breaks[:-1], breaks[1:], element))).max(axis=0)
 
 
 def _nodes_on(left: np.ndarray, right: np.ndarray, element: Element) -> np.ndarray:
@@ -143,11 +155,11 @@ def _cuts(
     values: np.ndarray,
     breaks: np.ndarray,
     tails: np.ndarray,
-    degree: int,
+    element: Element,
     finest: Callable[[float], float] | None,
 ) -> list[float]:
     """Return new breaks in the rough elements: toward an end if the cause lies there, and else in the middle."""
-    cuts, element = [], element_of(degree)
+    cuts = []
     rough = np.flatnonzero((tails > SPLIT_ABOVE) & (np.diff(breaks) > GRADING * THINNEST))
     modes = mesh.at(values, _nodes_on(breaks[rough], breaks[rough + 1], element)) @ element.to_modes[-4:].T
     # The modes of a singularity at the right end have one sign, and those of one at the left end alternate.
@@ -176,7 +188,9 @@ def _merged(mesh: Mesh, values: np.ndarray, rules: Rules, is_rough: np.ndarray) 
     while breaks.size > 2:
         left, middle, right, widths = breaks[:-2], breaks[1:-1], breaks[2:], np.diff(breaks)
         beside = np.minimum(np.append(np.inf, widths[:-2]), np.append(widths[2:], np.inf))
-        pairs = np.flatnonzero(~np.isin(middle, kept) & (right - left <= np.minimum(rules.widest, MOST_GRADING * beside)))
+        pairs = np.flatnonzero(
+            ~np.isin(middle, kept) & (right - left <= np.minimum(rules.widest, MOST_GRADING * beside))
+        )
         if not pairs.size:
             break
         left, middle, right = left[pairs], middle[pairs], right[pairs]
@@ -219,23 +233,23 @@ def element_nodes(mesh: Mesh) -> np.ndarray:
     return _nodes_on(mesh.breaks[:-1], mesh.breaks[1:], element_of(mesh.grid.degree))
 
 
-def covering(stretches: Sequence[tuple[Mesh, Mesh]], rules: Rules) -> Grid:
-    """Return one grid that is everywhere as fine as any of some meshes, each given as it was first and last."""
+def covering(stretches: Sequence[tuple[Mesh, Mesh]], rules: Rules, like: Grid) -> Grid:
+    """Return one grid that is everywhere as fine as any of some meshes, each given as it was first and last.
+
+    It has the node map of the grid that it is `like`.
+    """
     if all(first.is_single for first, _ in stretches):
-        return max((first.grid for first, _ in stretches), key=lambda grid: grid.n)
+        return replace(like, n=max(first.grid.n for first, _ in stretches))
     spans = []
     for first, last in stretches:
         ends = np.array([first.breaks, last.breaks])
         widths = np.diff(ends).min(axis=0) * (rules.degree / first.grid.n / 2 if first.is_single else 1)
         spans.append([ends[:, :-1].min(axis=0), ends[:, 1:].max(axis=0), widths])
     left, right, widths = np.hstack(spans)
-    stops = stretches[0][0].breaks  # The data may jump at those.
-    walk = functools.partial(_walked, left, right, stops=np.union1d(stops, rules.pinned))
-    least = THINNEST
-    while (breaks := walk(np.where(right - left > GRADING * widths, np.maximum(widths, least), widths))) is None:
-        least *= 2 if least > THINNEST else widths.min() / THINNEST * 2
-        widths = np.maximum(widths, least / MOST_COVERING)
-    return with_elements(stretches[0][0].grid, breaks, rules).as_grid()
+    stops, least = np.union1d(stretches[0][0].breaks, rules.pinned), 0.0  # The data may jump at the first breaks.
+    while (breaks := _walked(left, right, np.maximum(widths, least), stops)) is None:
+        least = 2 * max(least, widths.min())
+    return with_elements(like, breaks, rules).as_grid()
 
 
 def _walked(left: np.ndarray, right: np.ndarray, widths: np.ndarray, stops: np.ndarray) -> np.ndarray | None:

@@ -15,11 +15,14 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
+from mol_stefan._errors import ProblemError
+
 from .polynomials import composite_gauss, gauss, remainder
 from .schemes import Part, Scheme, Term
 
 # A break belongs to two elements. Each has its own point there, moved this far inside so that it can be told apart.
 INSIDE = 2e-15
+SPARE_POINTS = 24  # Beyond the degree, in the quadrature of initial data. They are less smooth than the solution.
 
 
 class Element(NamedTuple):
@@ -47,6 +50,11 @@ def _barycentric(nodes: np.ndarray) -> np.ndarray:
 def _lagrange(nodes: np.ndarray, at: np.ndarray) -> np.ndarray:
     terms = _barycentric(nodes) / (at[..., None] - nodes + 1e-200)  # At a node, that node's term is all.
     return terms / terms.sum(axis=-1, keepdims=True)
+
+
+def _part(amount: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """A quotient that is zero where there is nothing to share."""
+    return np.divide(amount, whole, out=np.zeros(np.shape(amount)), where=whole != 0)
 
 
 @functools.cache
@@ -93,8 +101,8 @@ class GaussElements(Scheme):
     @functools.cached_property
     def from_inner_nodes(self) -> sparse.csr_array:
         nodes = self.element.nodes
-        matrix = np.eye(nodes.size)
-        matrix[[0, -1]] = np.pad(_lagrange(nodes[1:-1], nodes[[0, -1]]), ((0, 0), (1, 1)))
+        matrix = np.diag(1.0 * (self.element.weights > 0))
+        matrix[[0, -1], 1:-1] = _lagrange(nodes[1:-1], nodes[[0, -1]])
         return self._by_element(matrix)
 
     @functools.cached_property
@@ -105,8 +113,10 @@ class GaussElements(Scheme):
         term = Term.SOURCE if self.conserves else Term.EQUATION
         parts = [Part(term, inner, self._added_to(inner_nodes), leaders[:, 1:-1].ravel())]
         if self.conserves:
-            slopes = sparse.kron(sparse.eye_array(self.count), self.element.first[1:-1] * self.count, format="csr")
-            parts.append(Part(Term.FLUX, points.ravel(), self._added_to(inner_nodes) @ slopes, leaders.ravel()))
+            slopes = np.tile(self.element.first[1:-1].ravel() * self.count, self.count)
+            columns = points.repeat(self.degree - 1, axis=0).ravel()
+            divergence = self._added_to(inner_nodes.repeat(self.degree + 1), columns, slopes)
+            parts.append(Part(Term.FLUX, points.ravel(), divergence, leaders.ravel()))
         if self.count > 1:
             sides, joints = np.column_stack([points[:-1, -1], points[1:, 0]]).ravel(), self.joints.repeat(2)
             parts.append(Part(Term.JOINT, sides, self._added_to(joints), joints))
@@ -115,15 +125,24 @@ class GaussElements(Scheme):
     @property
     def cells(self) -> np.ndarray:
         nodes, weights = self.element.nodes, self.element.weights
-        return np.tile(np.minimum(weights, 2 * np.minimum(nodes, 1 - nodes)), self.count) / self.count
+        cells = np.minimum(weights, 2 * np.minimum(nodes, 1 - nodes))  # None reaches beyond its element.
+        cells[[0, -1]] = nodes[1]
+        return np.tile(cells, self.count) / self.count
 
     @property
     def room(self) -> np.ndarray:
-        return np.tile(np.pad(np.ones(max(self.degree - 3, 0)), 2)[: self.degree + 1], self.count)
+        return np.tile(1.0 * (abs(2 * np.arange(self.degree + 1) - self.degree) <= self.degree - 4), self.count)
 
     @property
     def inward(self) -> np.ndarray:
         return np.tile(np.concatenate([[1.0], np.zeros(self.degree - 1), [-1.0]]), self.count)
+
+    def far_nodes(self, infinite: tuple[bool, bool]) -> np.ndarray:
+        if not all(infinite):
+            return super().far_nodes(infinite)
+        if self.count == 1:
+            raise ProblemError("the whole line takes at least 2 elements in conservation form, one for each far value")
+        return self.n * (2 * np.arange(self.count) >= self.count).repeat(self.degree + 1)
 
     def inner_node(self, near: int) -> int:
         return near if near % self.degree else near - 1
@@ -155,19 +174,41 @@ class GaussElements(Scheme):
         return composite_gauss(np.linspace(0, 1, self.count + 1).clip(low, high), self.degree - 1)
 
     def with_totals(
-        self, values: np.ndarray, profile: Callable[[np.ndarray], np.ndarray], cuts: np.ndarray
+        self,
+        values: np.ndarray,
+        profile: Callable[[np.ndarray], np.ndarray],
+        cuts: np.ndarray,
+        infinite: tuple[bool, bool],
     ) -> np.ndarray:
-        """Shift each element's inner `values`, so that it holds what the data do.
+        """Each element's values stay within the range of its data, so a concentration stays positive."""
+        breaks, inner = np.linspace(0, 1, self.count + 1), self._members[:, 1:-1]
+        eta, weights = composite_gauss(np.union1d(breaks, cuts), self.degree + SPARE_POINTS)
+        (data, volumes), starts = profile(eta), eta.searchsorted(breaks[:-1])
+        volumes = volumes * weights
+        held = profile(self.nodes[inner.ravel()])[1].reshape(inner.shape) * self.element.weights[1:-1] / self.count
+        if any(infinite):
+            bases = values[self.far_nodes(infinite)[:: self.degree + 1]]
+        else:
+            bases = np.full(self.count, data @ volumes / volumes.sum())
+        data, own = data - bases.repeat(np.diff(starts, append=eta.size)), values[inner] - bases[:, None]
+        low = np.minimum(np.minimum.reduceat(data, starts), own.min(axis=1))
+        high = np.maximum(np.maximum.reduceat(data, starts), own.max(axis=1))
 
-        `profile` gives the data and the volume for each unit of eta, as two rows. It is smooth between the `cuts`.
-        """
-        edges = np.union1d(np.linspace(0, 1, self.count + 1), cuts)
-        eta, weights = composite_gauss(edges, 2 * self.degree + 8)
-        wanted = np.bincount((eta * self.count).astype(int).clip(0, self.count - 1), weights * profile(eta).prod(0))
-        inner = self._members[:, 1:-1]
-        volumes = profile(self.nodes[inner.ravel()])[1].reshape(inner.shape) * self.element.weights[1:-1] / self.count
+        # The nodes may not add up to an element's volume, as for finite volumes in a sphere. Uniform data must stay
+        # uniform all the same, so each element answers only for what departs from a level. All share the rest.
+        levels = np.clip(0, low, high)
+        levels[[0, -1]] *= np.logical_not(infinite) if self.count > 1 else not any(infinite)
+        wanted = np.add.reduceat(data * volumes, starts)
+        lacking = wanted - levels * np.add.reduceat(volumes, starts) - ((own - levels[:, None]) * held).sum(axis=1)
+        room = np.where(lacking[:, None] > 0, high[:, None], low[:, None]) - own
+        own += room * _part(lacking, (room * held).sum(axis=1)).clip(0, 1)[:, None]
+        rest = wanted.sum() - (own * held).sum()
+        room = ((high.max() if rest > 0 else low.min()) - own) * _part(np.abs(own), np.abs(own).max())
+        room = room if abs((room * held).sum()) >= abs(rest) else np.abs(own)
+        own += room * _part(rest, (room * held).sum()).clip(-1, 1)
+
         result = values.copy()
-        result[inner] += ((wanted - (volumes * values[inner]).sum(axis=1)) / volumes.sum(axis=1))[:, None]
+        result[inner] = own + bases[:, None]
         return result
 
     def _by_element(self, matrix: np.ndarray) -> sparse.csr_array:
@@ -176,6 +217,11 @@ class GaussElements(Scheme):
         starts = (self.degree + 1) * np.arange(self._points.size + 1)
         return sparse.csr_array((np.tile(matrix.ravel(), self.count), columns, starts), (self._points.size, self.n + 1))
 
-    def _added_to(self, nodes: np.ndarray) -> sparse.csr_array:
-        """The matrix that adds each of some numbers to the equation of its node."""
-        return sparse.csr_array((np.ones(nodes.size), (nodes - 1, np.arange(nodes.size))), (self.n - 1, nodes.size))
+    def _added_to(
+        self, nodes: np.ndarray, columns: np.ndarray | None = None, weights: np.ndarray | None = None
+    ) -> sparse.csr_array:
+        """The matrix that adds numbers to the equations of ascending `nodes`: by default each number once, in turn."""
+        if columns is None:
+            columns, weights = np.arange(nodes.size), np.ones(nodes.size)
+        starts = nodes.searchsorted(np.arange(1, self.n + 1))
+        return sparse.csr_array((weights, columns, starts), (self.n - 1, columns[-1] + 1))

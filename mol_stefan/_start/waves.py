@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
@@ -83,26 +83,26 @@ def _relative_kernel(model: Model, index: int, side: int) -> Kernel:
 
 
 def check_counts(
-    equations: Equations, origin: Origin, samples: Iterable[tuple[float, np.ndarray, np.ndarray]], time: float
+    origin: Origin, samples: Sequence[tuple[Equations, tuple[float, np.ndarray, np.ndarray]]], time: float
 ) -> None:
     """Refuse an end whose conditions do not match the characteristics that enter through it.
 
     The speed of a front at rest is noise of either sign. So a characteristic counts as going the wrong way only once
     it has covered a part of the widest region in that direction; a single sample stands for a `time`.
     """
-    model = equations.assembly.model
+    model = origin.model
     if not any(region.waves for region in model.structure.regions):
         return
-    samples, length = list(samples), max((b - a for a, b in origin.ends if b - a < math.inf), default=0)
-    times = np.array([state[0] for state in samples])
+    length = max((b - a for a, b in origin.ends if b - a < math.inf), default=0)
+    times = np.array([state[0] for _, state in samples])
     spans = np.diff(times, prepend=times[0]) if len(times) > 1 else np.array([time])
     dispersive = beams(model.structure.content)  # Their short waves outrun any end, and have no characteristics.
     for index, region in enumerate(model.structure.regions):
         for side, end in enumerate(region.ends):
             if not region.waves or end.infinite or index in dispersive:
                 continue
-            probe, size = equations.probe(_relative_kernel(model, index, side)), len(region.waves)
-            matrices = [np.nan_to_num(probe(*state)).reshape(size, size) for state in samples]
+            kernel, size = _relative_kernel(model, index, side), len(region.waves)
+            matrices = [np.nan_to_num(each.probe(kernel)(*state)).reshape(size, size) for each, state in samples]
             speeds = -np.sort(-np.linalg.eigvals(matrices).real)
             wrong_way = np.maximum(speeds * np.where(np.arange(size) < end.incoming, -1, 1), 0)
             distances = np.cumsum(wrong_way * spans[:, None], axis=0)

@@ -3,29 +3,45 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from mol_stefan._dae.assembly import Assembly
 from mol_stefan._dae.scalars import width_kernel
 from mol_stefan._problem.jets import Jet
+from mol_stefan._run.fields import anchors, profiles
+from mol_stefan._run.integration import Integration
 from mol_stefan._run.trajectory import Cubic
 from mol_stefan._solution import Status
 from mol_stefan._solve.attempt import Attempt
-from mol_stefan._solve.profiles import SETTLING, profiles, time_weights
-from mol_stefan._space.grids import Upwind, scheme_of
+from mol_stefan._solve.profiles import SETTLING, time_weights
 from mol_stefan._space.maps import NodeMap
 
 Watched = Mapping[sp.Expr, Callable[[np.ndarray], np.ndarray]]
 """The only scalars that count, each with a function from its values to the sizes that they are judged by."""
 
-# Runs are compared at times that are even in their logarithm, for the start, and at these parts of the whole run.
-EARLY_TIMES = np.linspace(0, 1, 12, endpoint=False)
-LATER_TIMES = np.linspace(0.04, 0.96, 24)
+# Runs are compared at these parts of the whole run, and at so many of their steps, which crowd where much happens.
+EVEN_TIMES, STEPS = np.linspace(0.04, 0.96, 24), 16
+SCALAR_STEPS = 500  # Scalars alone are cheap enough to compare at nearly every step.
 JUST_BEFORE = 1 - 1e-9  # The forcing may switch at a round time, and a run has no state within a switch.
-MOST_STEPS = 500
+AFTER_START = 1e3  # Times the time of a singular start. Until then, its own error is measured apart.
 MOST_NODES = 200  # Of a region, at which fields are compared.
+
+
+class _View(NamedTuple):
+    """A run at some times within one segment, with a row of y for each."""
+
+    attempt: Attempt
+    segment: Integration
+    times: np.ndarray
+    y: np.ndarray
+
+    @property
+    def assembly(self) -> Assembly:
+        return self.segment.discretization.assembly
 
 
 def difference(coarse: Attempt, fine: Attempt, watched: Watched | None = None, with_end_time: bool = True) -> float:
@@ -33,14 +49,12 @@ def difference(coarse: Attempt, fine: Attempt, watched: Watched | None = None, w
 
     On an upwind grid a field's difference is its mean over the nodes, since a jump is never right point by point.
     """
-    end = min(coarse.end, fine.end)
-    first = SETTLING * min(fine.discretization.crossing_time, end)
-    times = np.append(first * (end / first) ** EARLY_TIMES, end * LATER_TIMES) * JUST_BEFORE
-    if watched:  # Scalars alone are cheap enough to compare at nearly every step.
-        steps = fine.run.trajectory.states.t[:: 1 + fine.run.steps // MOST_STEPS]
-        times = np.append(times, steps[steps < end * LATER_TIMES[-1]])
-    times = times[(times > max(coarse.discretization.start.t, fine.discretization.start.t))]
-    times = times[time_weights(fine, times) >= 1]
+    end, start = min(coarse.end, fine.end), max(coarse.discretization.start.t, fine.discretization.start.t)
+    count = SCALAR_STEPS if watched else STEPS * max(len(coarse.instants), 1)
+    steps = coarse.times[:: 1 + coarse.times.size // count]
+    times = np.sort(np.append(steps[steps < end * EVEN_TIMES[-1]], end * EVEN_TIMES)) * JUST_BEFORE
+    times = times[times > max(start, min(AFTER_START * start, SETTLING * end))]
+    times = times[np.minimum(time_weights(coarse, times), time_weights(fine, times)) >= 1]
     # Each run's last state is compared too, unless the solution is singular there.
     has_end = not {coarse.status, fine.status} & {Status.CLOSED, Status.FAILED}
     lag = abs(coarse.end - fine.end) / end
@@ -49,14 +63,16 @@ def difference(coarse: Attempt, fine: Attempt, watched: Watched | None = None, w
         # differ by the root of the error, as they do where an event is barely reached.
         times, has_end = np.append(times, [end] * has_end), False
         lag = (lag * end / whole.time_scale) ** 2 if times.size and end > coarse.discretization.start.t else math.inf
-    rough, better = (_states(each, times, has_end) for each in (coarse, fine))
-    gaps = [lag * with_end_time, _false_leap(coarse, fine)]
-    if rough.size:
-        gaps += _scalar_gaps(coarse, rough, fine, better, watched)
-        moments = np.append(times, [end] * has_end)
-        for region, grid in enumerate(() if watched else coarse.settings.grids):
-            by_node = _field_gaps(coarse, rough, fine, better, region, moments)
-            gaps.append((by_node.mean(axis=-1) if isinstance(grid, Upwind) else by_node).max())
+    gaps, pairs = [lag * with_end_time, _false_leap(coarse, fine)], list(_views(coarse, fine, times, has_end))
+    if watched and pairs:
+        for scalar, size_of in watched.items():
+            one, other = (np.concatenate([_scalar(pair[k], scalar) for pair in pairs]) for k in (0, 1))
+            gaps.append((np.abs(one - other) / size_of(other)).max())
+    for rough, better in () if watched else pairs:
+        gaps += _scalar_gaps(rough, better)
+        for region, scheme in enumerate(rough.assembly.schemes):
+            by_node = _field_gaps(rough, better, region, 1 + scheme.n // MOST_NODES)
+            gaps.append((by_node.mean(axis=-1) if scheme.smears_jumps else by_node).max())
     return _greatest(gaps)
 
 
@@ -80,16 +96,16 @@ def start_difference(late: Attempt, early: Attempt) -> float:
     if not early.discretization.start.t < start.t < early.end:
         return 0.0
     times = np.array([start.t])
-    rough, better = start.y[None], _states(early, times, has_end=False)
-    gaps = _scalar_gaps(late, rough, early, better, None)
-    widths = early.run.equations.probe(width_kernel(early.discretization.assembly.model))
-    first, last = widths(start.t, better[0], better[0]).tolist(), widths(*early.run.trajectory.last).tolist()
-    for region, node_map in enumerate(early.run.equations.maps):
+    rough, better = _View(late, late.segments[0], times, start.y[None]), _view(early, _owners(early, times)[0], times)
+    gaps, widths = _scalar_gaps(rough, better), width_kernel(early.discretization.assembly.model)
+    first = better.segment.equations.probe(widths)(start.t, better.y[0], better.y[0]).tolist()
+    last = early.run.equations.probe(widths)(*early.run.trajectory.last).tolist()
+    for region, (scheme, node_map) in enumerate(zip(rough.assembly.schemes, rough.segment.equations.maps, strict=True)):
         share = first[region] / max(first[region], last[region])
         if any(node_map.infinite):
             share = node_map.reach(start.t)[0] / node_map.reach(early.end)[0]
-        weights = _cell_lengths(scheme_of(late.settings.grids[region]).nodes, late.run.equations.maps[region], start.t)
-        gaps.append(share * (_field_gaps(late, rough, early, better, region, times, stride=1) @ weights).max())
+        weights = _cell_lengths(scheme.nodes, node_map, start.t)
+        gaps.append(share * (_field_gaps(rough, better, region, stride=1) @ weights).max())
     return _greatest(gaps)
 
 
@@ -98,62 +114,73 @@ def _greatest(gaps: list[float]) -> float:
 
 
 def _cell_lengths(nodes: np.ndarray, node_map: NodeMap, t: float) -> np.ndarray:
-    """Return the share of a region that each node stands for. In an infinite one, all count alike."""
-    lengths = np.ones(nodes.size) if any(node_map.infinite) else np.gradient(node_map.geometry(nodes, t)[0])
+    """Return the share of a region that each node stands for. In an infinite one, that is its share of eta."""
+    places = NodeMap(breaks=node_map.breaks) if any(node_map.infinite) else node_map
+    lengths = np.gradient(places.geometry(nodes, t)[0])
     return lengths / lengths.sum()
 
 
-def _states(attempt: Attempt, times: np.ndarray, has_end: bool) -> np.ndarray:
-    """Return a row of y for each time, and perhaps one for the run's own end."""
-    t, y, yp = attempt.run.trajectory.states
+def _owners(attempt: Attempt, times: np.ndarray) -> np.ndarray:
+    """Return the number of the segment that holds each time."""
+    return np.searchsorted([segment.discretization.start.t for segment in attempt.segments[1:]], times)
+
+
+def _view(attempt: Attempt, number: int, times: np.ndarray) -> _View:
+    segment = attempt.segments[number]
+    t, y, yp = segment.trajectory.states
     after = 1 + t[1:-1].searchsorted(times)
     left, right = ((t[rows][:, None], y[rows], yp[rows]) for rows in (after - 1, after))
-    states = Cubic(left, right, times[:, None]).value()
-    return np.concatenate([states, y[-1:]]) if has_end else states
+    return _View(attempt, segment, times, Cubic(left, right, times[:, None]).value())
 
 
-def _scalar_gaps(
-    coarse: Attempt, rough: np.ndarray, fine: Attempt, better: np.ndarray, watched: Watched | None
-) -> list[float]:
-    gaps = []
-    for scalar in watched or fine.discretization.structure.symbols.scalars:
-        one, other = (
-            y[:, run.discretization.assembly.index[Jet(scalar)]] for run, y in ((coarse, rough), (fine, better))
-        )
-        size = watched[scalar](fine.reference(scalar) + other) if watched else fine.range_of(scalar)
-        gaps.append((np.abs(one - other + (coarse.reference(scalar) - fine.reference(scalar))) / size).max())
+def _views(coarse: Attempt, fine: Attempt, times: np.ndarray, has_end: bool) -> Iterator[tuple[_View, _View]]:
+    """Yield both runs at ascending times, in parts that lie within one segment of each; and each at its own end."""
+    times = np.append(times, [min(coarse.end, fine.end)] * has_end)
+    owners = np.array([_owners(coarse, times), _owners(fine, times)])
+    if has_end:
+        owners[:, -1] = len(coarse.segments) - 1, len(fine.segments) - 1
+    for rows in np.split(np.arange(times.size), 1 + np.flatnonzero(np.diff(owners).any(axis=0))) if times.size else ():
+        rough, better = (_view(run, own[rows[0]], times[rows]) for run, own in zip((coarse, fine), owners, strict=True))
+        for view in (rough, better) if has_end and rows[-1] == times.size - 1 else ():
+            view.times[-1], view.y[-1], _ = view.segment.trajectory.last
+        yield rough, better
+
+
+def _scalar(view: _View, scalar: sp.Expr) -> np.ndarray:
+    return view.attempt.reference(scalar) + view.y[:, view.assembly.index[Jet(scalar)]]
+
+
+def _scalar_gaps(rough: _View, better: _View) -> list[float]:
+    coarse, fine, gaps = rough.attempt, better.attempt, []
+    for scalar in fine.discretization.structure.symbols.scalars:
+        one, other = (view.y[:, view.assembly.index[Jet(scalar)]] for view in (rough, better))
+        gap = np.abs(one - other + (coarse.reference(scalar) - fine.reference(scalar))).max()
+        gaps.append(gap / fine.range_of(scalar))
     return gaps
 
 
-def _field_gaps(
-    coarse: Attempt,
-    rough: np.ndarray,
-    fine: Attempt,
-    better: np.ndarray,
-    region: int,
-    times: np.ndarray,
-    stride: int | None = None,
-) -> np.ndarray:
-    """Return the relative differences at the coarse run's nodes: shape (fields, times, nodes)."""
-    unknowns = [field.unknown for field in fine.discretization.structure.regions[region].fields]
+def _field_gaps(rough: _View, better: _View, region: int, stride: int) -> np.ndarray:
+    """Return the relative differences at the rough run's nodes: shape (fields, times, nodes)."""
+    unknowns = [field.unknown for field in better.assembly.model.structure.regions[region].fields]
     (scheme, node_map), (fine_scheme, fine_map) = (
-        (scheme_of(run.settings.grids[region]), run.run.equations.maps[region]) for run in (coarse, fine)
+        (view.assembly.schemes[region], view.segment.equations.maps[region]) for view in (rough, better)
     )
-    stride = stride or 1 + scheme.n // MOST_NODES
-    eta, values = scheme.nodes[::stride], profiles(fine, region, better)
+    eta, own = scheme.nodes[::stride], profiles(better.assembly, region, better.y)
+
+    def at_rough_nodes(values: np.ndarray, row: int) -> np.ndarray:
+        xi = node_map.geometry(eta, float(rough.times[row]))[0]
+        return fine_scheme.interpolate(values, fine_map.eta(xi, float(better.times[row])).clip(0, 1))
+
     if node_map == fine_map:
-        values = values[..., ::stride] if scheme.n == fine_scheme.n else fine_scheme.interpolate(values, eta)
-    elif any(node_map.layer) or any(fine_map.layer):
-        moved = (fine_map.eta(node_map.geometry(eta, t)[0], t).clip(0, 1) for t in times.tolist())
-        values = np.stack([fine_scheme.interpolate(values[:, row], each) for row, each in enumerate(moved)], axis=1)
+        values = own[..., ::stride] if scheme is fine_scheme else fine_scheme.interpolate(own, eta)
+    elif node_map.break_speeds or fine_map.break_speeds or node_map.layer != fine_map.layer:
+        values = np.stack([at_rough_nodes(own[:, row], row) for row in range(rough.times.size)], axis=1)
     else:  # The two maps keep in step.
-        t = float(times[-1])
-        values = fine_scheme.interpolate(values, fine_map.eta(node_map.geometry(eta, t)[0], t).clip(0, 1))
-    gaps = profiles(coarse, region, rough)[..., ::stride] - values
-    for gap, unknown in zip(gaps, unknowns, strict=True):
-        one, other = (
-            y[:, run.discretization.assembly.anchors[unknown]] for run, y in ((coarse, rough), (fine, better))
-        )
-        gap += (one - other + (coarse.reference(unknown) - fine.reference(unknown)))[:, None]
-        gap /= fine.range_of(unknown)
+        values = at_rough_nodes(own, -1)
+    gaps = profiles(rough.assembly, region, rough.y)[..., ::stride] - values
+    one, other = (view.y[:, anchors(view.assembly, region)].T for view in (rough, better))
+    for gap, unknown, shift, profile in zip(gaps, unknowns, one - other, own, strict=True):
+        gap += (shift + (rough.attempt.reference(unknown) - better.attempt.reference(unknown)))[:, None]
+        # A peak in the data is no part of the range, but it is what errors are measured against while it lasts.
+        gap /= np.maximum(np.abs(profile).max(axis=1), better.attempt.range_of(unknown))[:, None]
     return np.abs(gaps)

@@ -34,9 +34,10 @@ def check_requirements(attempt: Attempt) -> None:
     if not attempt.discretization.structure.content.requirements:
         return
     complaints, kernel = _varying(equations.assembly.model)
-    table = np.array([equations.probe(kernel)(*state).copy() for state in attempt.samples.each()] if complaints else [])
+    samples = list(attempt.samples()) if complaints else []
+    table = np.array([segment.equations.probe(kernel)(*state).copy() for segment, state in samples])
     for complaint, values in zip(complaints, table.T, strict=True):
         if (is_broken := values < -SLACK * np.abs(values).max()).any():
             raise ProblemError(
-                f"by t = {attempt.request.problem.t0 + attempt.samples.t[is_broken][0]:.3g}, {complaint}"
+                f"by t = {attempt.request.problem.t0 + samples[int(is_broken.argmax())][1][0]:.3g}, {complaint}"
             )

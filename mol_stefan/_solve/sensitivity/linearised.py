@@ -59,7 +59,8 @@ class _Nudge(NamedTuple):
 def residual_steps(attempt: Attempt, parameters: Sequence[sp.Symbol]) -> list[float]:
     """Return for each parameter a step that suits differences of the residual and of the initial values."""
     discretization, assembly = attempt.discretization, attempt.discretization.assembly
-    t, y, yp = (each[:: -1 - attempt.samples.t.size // TRIAL_STATES] for each in attempt.samples)
+    samples = attempt.run.trajectory.samples
+    t, y, yp = (each[:: -1 - samples.t.size // TRIAL_STATES] for each in samples)
     ranges = attempt.ranges + (attempt.ranges == 0)
     ripple = RIPPLE * ranges[assembly.group] * assembly.is_field * np.sin(np.arange(assembly.size) ** 2.0)
     batch = Batch(discretization.equations, t, y + ripple, yp + ripple / attempt.end)
@@ -131,7 +132,7 @@ def _crossing(attempt: Attempt, tangent: Tangent) -> tuple[sp.Expr, float]:
 
 def _moved(attempt: Attempt, parameter: sp.Symbol, step: float) -> tuple[Constants, np.ndarray]:
     """Return the constants of the equations and y at time zero, after a step in a parameter."""
-    discretization, tuning = attempt.discretization, attempt.settings.tuning
+    discretization, tuning = attempt.discretization, attempt.settings.guesses.tuning
     structure, model = discretization.structure, discretization.assembly.model
     symbol, values = structure.symbols.parameters[parameter], values_of(discretization.problem)
     if is_placed_by(discretization.problem, symbol):

@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from mol_stefan._errors import Reason, SolveError
-from mol_stefan._solve.accuracy.plans import LIMIT, Ladder, Plan, rtol_for
+from mol_stefan._solve.accuracy.ladders import Fixed
+from mol_stefan._solve.accuracy.plans import LIMIT, Plan, rtol_for
 from mol_stefan._solve.request import Request
 from mol_stefan._space.grids import Chebyshev, Grid, Upwind
 from mol_stefan.models.symbols import s
@@ -25,7 +26,7 @@ SHORT_MEMORY = 0.01  # With a smaller gamma, the wall's step has died away befor
 def plan(request: Request, beta: float, gamma: float, eta2: float) -> Plan:
     grids = _for_layer(beta, gamma, eta2) if eta2 else _for_waves(beta)
     aim = request.accuracy or (LAYER_AIM if eta2 else WAVE_AIM)
-    ladder = Ladder([(grid,) for grid in grids], aim, request.rtol or rtol_for(aim))
+    ladder = Fixed([(grid,) for grid in grids], aim, request.rtol or rtol_for(aim))
     warn_above, limit = (LIMIT * aim,) * 2 if request.accuracy else (WARN_ABOVE, FAIL_ABOVE)
     caveat = "the solution is barely resolved: its front is right only to about {error:.1e} of its travel"
     return Plan([ladder], warn_above, limit, caveat, watched={s: functools.partial(_travel, beta)})
