@@ -27,6 +27,7 @@ TOO_LARGE, CAUSES_FAILURE = 10, 1e4
 # A tuned run may take this many times the steps of the plain one, and so many more for a decay.
 TUNED_STEPS, DECAY_STEPS = 10, 5000
 STEPS_ACROSS_PEAKS = 10_000  # As many as the points at which a function is searched for them.
+LENGTHENING, LONGEST_INSTANT = 100, 1e-3  # Of the time scale, for data with more detail than a mesh can follow.
 NARROWING, NARROWEST_ELEMENT = 8, 1 / 64  # For the search for a moving source that falls between the nodes.
 
 
@@ -142,6 +143,15 @@ def _shorten_steps(result: Attempt, guesses: Guesses) -> Correction | None:
     return Correction(shorter, f"a step passed over a narrow peak in a function of {unknown}")
 
 
+def _lengthen_instant(result: Attempt, guesses: Guesses) -> Correction | None:
+    """Measured data have a kink at every point, which no mesh of any use resolves until they have diffused."""
+    resolution = result.settings.resolution
+    if not (resolution and result.has_outgrown_its_mesh and not result.run.steps and resolution.instant < LONGEST_INSTANT):
+        return None
+    longer = min(LENGTHENING * resolution.instant, LONGEST_INSTANT)
+    return Correction(guesses._replace(least_instant=longer), "the data have more detail than a mesh can follow")
+
+
 def _narrow_elements(result: Attempt, guesses: Guesses) -> Correction | None:
     can_narrow = result.settings.resolution and guesses.widest_element > NARROWEST_ELEMENT
     if result.failure or not (can_narrow and find_unsampled_sources(result).any()):
@@ -158,5 +168,6 @@ CORRECTIONS = (
     _start_earlier,
     _tune_tolerances,
     _shorten_steps,
+    _lengthen_instant,
     _narrow_elements,
 )

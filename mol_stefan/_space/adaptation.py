@@ -91,7 +91,7 @@ def with_elements(grid: Grid, breaks: np.ndarray, rules: Rules) -> Mesh:
 
 def with_breaks(mesh: Mesh, breaks: np.ndarray) -> Mesh:
     """Return the same kind of elements between other breaks."""
-    return Mesh(replace(mesh.grid, n=breaks.size - 1), breaks)
+    return Mesh(replace(mesh.grid, n=breaks.size - 1, breaks=None), breaks)  # type: ignore[call-arg]
 
 
 def finer(grid: Grid, rules: Rules, is_raised: bool) -> Grid:

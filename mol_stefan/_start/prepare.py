@@ -77,14 +77,16 @@ def prepare(
     unshifted: Collection[sp.Expr] = (),
     origin: Origin | None = None,
     maps: tuple[NodeMap, ...] = (),
+    resolves_data: bool = False,
 ) -> Discretization:
     """Discretise a problem and find its first state. The `unshifted` unknowns count from zero, not from their data.
 
-    If `maps` are given they place the nodes, whatever would suit the problem.
+    If `maps` are given they place the nodes, whatever would suit the problem. A caller that `resolves_data` will refine
+    the grids until they do, so the data need not be projected onto them.
     """
     origin = origin or origin_of(problem)
     check_integrals_converge(origin)
-    places = _placements(origin, grids, maps)
+    places = _placements(origin, grids, maps, resolves_data)
     check_jumps_on_breaks(origin, grids, places)
     assembly = assembly_of(origin.model, grids, waves.outflows(origin))
     crossing_times = [place.time for place in places if place.time < math.inf]
@@ -135,8 +137,8 @@ def data_for(
     return other.fixed, data
 
 
-def _placements(origin: Origin, grids: tuple[Grid, ...], maps: tuple[NodeMap, ...]) -> list[Placement]:
-    places = [Placement(origin, index, grid, waves.fastest(origin, index)) for index, grid in enumerate(grids)]
+def _placements(origin: Origin, grids: tuple[Grid, ...], maps: tuple[NodeMap, ...], resolves_data: bool = False) -> list[Placement]:
+    places = [Placement(origin, index, grid, waves.fastest(origin, index), resolves_data) for index, grid in enumerate(grids)]
     for place, node_map in zip(places, maps, strict=False):
         place.map = node_map
     return places

@@ -43,7 +43,7 @@ def controlled(request: Request, plan: Plan) -> Controlled:
         ladder, repeats = plan.ladders[decision.ladder], sum(trial.run == decision for trial in trials)
         # A run goes on from what the last one on its ladder has found out about the mesh.
         earlier = (runs[k] for k in sorted(runs, reverse=True) if trials[k].run.ladder == decision.ladder)
-        last = next((run for run in earlier if isinstance(run, Attempt)), None)
+        last = next((run for run in earlier if isinstance(run, Attempt) and not run.has_outgrown_its_mesh), None)
         if not (repeats or decision.is_probe):
             guesses = guesses._replace(least_seed=0.0)  # A finer grid may do with a narrower seed.
         settings = ladder.settings(request, decision, guesses, last)
