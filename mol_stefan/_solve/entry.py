@@ -10,33 +10,23 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from mol_stefan._errors import ResolutionWarning
-from mol_stefan._problem import Problem, label_of
+from mol_stefan._problem import Problem
 from mol_stefan._problem.statement import check_is_problem
 from mol_stefan._run.system import Grids, grids_of
 from mol_stefan._solution import Solution
-from mol_stefan._solution.errors import Errors
-from mol_stefan._space.grids import Grid, scheme_of
 from mol_stefan._support.deadline import time_limit
 from mol_stefan._support.warning import warn
 from mol_stefan.integrators import Integrator
 
 from .accuracy.control import controlled
-from .accuracy.plans import Plan, plan_for
-from .attempt import Attempt, first_settings
-from .corrections import attempt
+from .accuracy.plans import Plan, plan_for, unchecked_plan
+from .accuracy.verdict import Verdict, verdict_on
 from .guards.crossing import find_crossing
 from .guards.redundancy import check_redundant_conditions
-from .guards.regrowth import find_lost_regrowth
 from .guards.requirements import check_requirements
-from .guards.shocks import find_shock
-from .guards.sources import find_unsampled_sources
-from .profiles import roughness
 from .request import DEFAULT_MAX_STEPS, Request, checked_request
-from .result import failure_of, solution_of
-from .seeds import seed_error
+from .result import solution_of
 from .sensitivity.control import checked_parameters, tangents_of
-
-UNCHECKED_RTOL = 2e-10  # For a run whose error in time is not measured: tight enough to leave it under 1e-7.
 
 
 def solve(
@@ -110,11 +100,8 @@ def solve(
     varied = checked_parameters(request.problem, sensitivities)
     grids = None if grid is None else grids_of(problem, grid)
     with np.errstate(all="ignore"), time_limit(request.deadline):
-        if grids is not None and accuracy is None:
-            return _delivered(*_unchecked(request, grids), varied, until)
-        return _delivered(
-            *controlled(request, plan_for(request, grids), is_grid_given=grids is not None), varied, until
-        )
+        plan = unchecked_plan(request, grids) if grids is not None and accuracy is None else plan_for(request, grids)
+        return _delivered(verdict_on(controlled(request, plan), plan), varied, until)
 
 
 def solve_by_plan(
@@ -123,30 +110,11 @@ def solve_by_plan(
     """As `solve`, for a model that knows better which grids suit it."""
     varied = checked_parameters(request.problem, sensitivities)
     with np.errstate(all="ignore"), time_limit(request.deadline):
-        return _delivered(*controlled(request, plan, is_grid_given=False), varied, until)
+        return _delivered(verdict_on(controlled(request, plan), plan), varied, until)
 
 
-def _unchecked(request: Request, grids: tuple[Grid, ...]) -> tuple[Attempt, Errors, list[str]]:
-    """Make one run. Its roughness stands in for its error in space."""
-    result = attempt(request, first_settings(request, grids, request.rtol or UNCHECKED_RTOL), keep=request.outputs)
-    sources = find_unsampled_sources(result).tolist()
-    missed = [1.0 if any(places) else rough for places, rough in zip(sources, roughness(result), strict=True)]
-    errors = Errors(space=max(missed, default=0.0) + seed_error(result))
-    if result.failure:
-        raise failure_of(result, errors)
-    cautions = [complaint for guard in (find_shock, find_lost_regrowth) if (complaint := guard(result))]
-    cautions += [
-        f"the grid {grid} does not resolve the solution on {label_of(region)}: it misses about {part:.0e} of a"
-        " field's range. Give it more nodes or cluster them, or leave the choice of grid to solve"
-        for region, grid, part in zip(request.problem.regions, grids, missed, strict=True)
-        if not part <= scheme_of(grid).unresolved_above
-    ]
-    return result, errors, cautions
-
-
-def _delivered(
-    result: Attempt, errors: Errors, cautions: list[str], varied: Sequence[sp.Symbol], until: Any
-) -> Solution:
+def _delivered(verdict: Verdict, varied: Sequence[sp.Symbol], until: Any) -> Solution:
+    result, errors, cautions = verdict
     check_redundant_conditions(result)
     check_requirements(result)
     for caution in cautions:

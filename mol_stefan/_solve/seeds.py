@@ -44,8 +44,8 @@ def wider_seed(attempt: Attempt) -> float | None:
 
 def seed_error(attempt: Attempt) -> float:
     """Return the part of a layer's width that is owed to a seed widened for the grid's sake."""
-    if not attempt.settings.least_seed:
+    if not attempt.settings.guesses.least_seed:
         return 0.0
     events, thin = attempt.run.events, attempt.discretization.origin.thin
     widths = (events.greatest_width(region) for region in events.regions if thin[region])
-    return attempt.settings.least_seed / min(widths, default=math.inf)
+    return attempt.settings.guesses.least_seed / min(widths, default=math.inf)

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from mol_stefan._errors import ProblemError
 
-from .polynomials import composite_gauss, gauss
+from .polynomials import composite_gauss, gauss, remainder
 from .schemes import Part, Scheme, Term
 
 # A break belongs to two elements. Each has its own point there, moved this far inside so that it can be told apart.
@@ -39,6 +39,17 @@ class Element(NamedTuple):
     def interpolation(self, at: np.ndarray) -> np.ndarray:
         """The weights of the values at each position, along a new last axis."""
         return _lagrange(self.nodes, at)
+
+    @property
+    def end_jumps(self) -> np.ndarray:
+        """Two rows, which give how far the value at each end lies from the polynomial through the inner ones."""
+        return np.eye(self.nodes.size)[[0, -1]] - np.pad(_lagrange(self.nodes[1:-1], self.nodes[[0, -1]]), ((0, 0), (1, 1)))
+
+    @property
+    def inner_tail(self) -> np.ndarray:
+        """Two rows, which give the highest modes of that polynomial."""
+        degrees = np.arange(self.nodes.size - 4, self.nodes.size - 2)
+        return (2 * degrees[:, None] + 1) * legendre.legvander(2 * self.nodes - 1, degrees[-1]).T[degrees] * self.weights
 
     def tails(self, values: np.ndarray) -> np.ndarray:
         """The size of the highest modes, along the last axis. There are two, as symmetry can make either vanish."""
@@ -166,6 +177,12 @@ class GaussElements(Scheme):
 
     def local_roughness(self, values: np.ndarray) -> np.ndarray:
         return self.element.tails(self.by_element(values)).repeat(self.degree, -1)
+
+    def _missed(self, values: np.ndarray) -> np.ndarray:
+        own, gap = self.by_element(values), 2  # The next lower pair of modes.
+        modes = (own - own[..., 1:2]) @ self.element.to_modes[max(self.degree - 1 - gap, 1) :].T
+        missed = remainder(self.element.tails(own), np.abs(modes).max(axis=-1), gap, self.degree)
+        return missed.repeat(self.degree, -1)
 
     def quadrature(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         return composite_gauss(np.linspace(0, 1, self.count + 1).clip(low, high), self.degree - 1)

@@ -39,7 +39,9 @@ STEEP, POINTS_IN_CELL, MOST_JUMPS = 1e-3, 2000, 200
 class Placement:
     """A region at t = 0: its node `map`, its `diffusivity` (0 if it has none) and its own `time` scale (or inf)."""
 
-    def __init__(self, origin: Origin, index: int, grid: Grid, wave_speed: float) -> None:
+    def __init__(self, origin: Origin, index: int, grid: Grid, wave_speed: float, resolves_data: bool = False) -> None:
+        """If the grid is known to resolve the data, their values at its nodes are all that it needs."""
+        self._resolves_data = resolves_data
         self._origin, self._index, self._grid = origin, index, grid
         self.has_rough_data = False
         self._region = region = origin.model.structure.regions[index]
@@ -59,7 +61,6 @@ class Placement:
         diffusivities = [d for d in _largest(conduction / capacity) if d]
         self._check_direction(conduction * capacity)
         self.diffusivity, self._fastest = min(diffusivities, default=0.0), max(diffusivities, default=0.0)
-        self.diffusivity_ratio = self._fastest / self.diffusivity if diffusivities else 1.0
         if is_infinite and not length and not diffusivities and not wave_speed:
             natural = np.abs([conduction / drift, np.sqrt(np.abs(conduction / decay))])
             length = float(natural[np.isfinite(natural) & (natural > 0)].min(initial=math.inf))
@@ -106,6 +107,14 @@ class Placement:
         """Return the width at t = 0, or for an infinite region the length of its map at time `t`."""
         return self.map.reach(t)[0] if any(self.map.infinite) else self._width
 
+    def positions(self, eta: np.ndarray, t: float) -> np.ndarray:
+        """Return x where the node map puts `eta` at time `t`, between the ends as they are at first."""
+        return self._from + self._width * self.map.geometry(eta, t)[0]
+
+    def eta(self, x: np.ndarray, t: float) -> np.ndarray:
+        """The inverse of `positions`."""
+        return self.map.eta((x - self._from) / self._width, t)
+
     def cell_time(self, side: int, t: float) -> float:
         """Return the time to diffuse between the last two nodes at an end, as they lie at time `t`."""
         xi = self.map.geometry(scheme_of(self._grid).nodes[-2:] if side else scheme_of(self._grid).nodes[:2], t)[0]
@@ -134,7 +143,7 @@ class Placement:
         initial, symbols = origin.initial, origin.model.symbols
 
         def sample(eta: np.ndarray) -> np.ndarray:
-            return origin.profile(self._index, self._from + self._width * self.map.geometry(eta, t)[0])
+            return origin.profile(self._index, self.positions(eta, t))
 
         if origin.is_uniform(self._index) or origin.thin[self._index]:
             return origin.profile(self._index, eta)
@@ -142,6 +151,8 @@ class Placement:
             initial[symbols.symbol(f.unknown)] if origin.has_data(f) else sp.S.Zero for f in self._region.fields
         ]
         values = sample(eta)
+        if self._resolves_data:
+            return values
         for row, (field, formula) in enumerate(zip(self._region.fields, formulas, strict=True)):
             # Nodes that start from a point sweep across the data, and smooth over what they have missed of it.
             self.has_rough_data |= is_rough(formula, POSITION) or (self.map.is_singular and formula.has(POSITION))

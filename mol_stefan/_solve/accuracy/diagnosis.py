@@ -2,74 +2,75 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from mol_stefan._problem.jets import SIDES
+from mol_stefan._run.fields import profiles
 from mol_stefan._solve.attempt import Attempt
 from mol_stefan._solve.decay import decay_advice, decays
-from mol_stefan._solve.guards.sources import find_unsampled_sources, has_sources
-from mol_stefan._solve.profiles import sampled_profiles, time_weights
-from mol_stefan._space.grids import scheme_of
+from mol_stefan._solve.guards.sources import find_unsampled_sources
+from mol_stefan._space.maps import NodeMap
 
-VANISHING = 1e-9  # A diffusivity under this part of its greatest value in the region counts as zero.
+VANISHING = 1e-3  # A diffusivity under this part of its greatest value in the region counts as zero.
+AT_THE_END = 1e-3  # Of a region.
 SPLIT = "End a region there, so that the nodes can cluster on it"
 
 
+class _Spot(NamedTuple):
+    """The node at which a field of a region bends most sharply, in a run's last state."""
+
+    sharpness: float
+    region: int
+    field: int
+    node: int
+
+
 def why_unresolved_in_space(attempt: Attempt) -> str:
-    """Look at the field, and the time, at which a run is roughest."""
-    regions, samples = attempt.discretization.structure.regions, attempt.samples
-    weights = np.floor(time_weights(attempt, samples.t))
-    tables = [
-        np.nan_to_num(scheme_of(grid).roughness(sampled_profiles(attempt, index))) * weights
-        for index, grid in enumerate(attempt.settings.grids)
-    ]
-    sources = find_unsampled_sources(attempt).any(axis=1)
-    index = int(sources.argmax() if sources.any() else np.argmax([table.max() for table in tables]))
-    number, row = np.unravel_index(tables[index].argmax(), tables[index].shape)
-    region, (t, y, _) = regions[index], samples.state(int(row))
-    field, coordinate = region.fields[number], attempt.request.problem.regions[index].x
-    if sources.any():
-        return f"a source or a coefficient on {region.label} has a feature that falls between the nodes. {SPLIT}"
-
-    if complaint := vanishing_diffusivity(attempt):
-        return complaint
-
-    x, values = attempt.run.system.unpack(t, y)[field.unknown]  # type: ignore[misc]
-    steepest = 1 + int(np.nan_to_num(np.abs(np.diff(values, 2))).argmax())
-    when = f"t = {attempt.request.problem.t0 + t:.6g}"
-    where = f"{field.unknown.func} has a steep layer or a kink near {coordinate} = {x[steepest]:.4g} at {when}"
-    if attempt.discretization.structure.is_rough_in_space:
-        return f"{where}. End a region wherever a coefficient or a source jumps"
-    if has_sources(attempt.discretization.assembly.model, index):
-        return f"{where}. If a narrow source or coefficient is the cause: {SPLIT.lower()}"
+    """Say where a run was hardest to resolve when it ended, and name a cause if one is found there."""
+    regions, (t, y, _) = attempt.discretization.structure.regions, attempt.run.trajectory.last
+    if (sources := find_unsampled_sources(attempt)).any():
+        label = regions[int(sources.argmax())].label
+        return f"a source or a coefficient on {label} has a feature that falls between the nodes. {SPLIT}"
+    state: dict[sp.Expr, Any] = attempt.run.system.unpack(t, y)
+    spot = max(_sharpest(attempt, index) for index in range(len(regions)))
+    region, coordinate = regions[spot.region], attempt.request.problem.regions[spot.region].x
+    x, name = np.nan_to_num(state[region.fields[0].unknown][0]), region.fields[spot.field].unknown.func
+    place = f"{coordinate} = {x[spot.node]:.4g} at t = {attempt.request.problem.t0 + t:.6g}"
+    values = [state[field.unknown][1] for field in region.fields]
+    _, _, conduction, capacity = attempt.discretization.origin.coefficients(spot.region, x, values)
+    diffusivity = np.nan_to_num(np.abs(conduction / capacity)[spot.field], posinf=0)
+    vanishes = diffusivity < VANISHING * diffusivity.max()
+    for side in (side for side in (0, 1) if vanishes[-side] and not region.infinite[side]):
+        if abs(x[spot.node] - x[-side]) < AT_THE_END * (x[-1] - x[0]):
+            return (
+                f"the diffusivity of {name} vanishes at the {SIDES[side]} end of {region.label}, where its slope can be"
+                f" infinite. Solve instead for the power of {name} that the diffusivity is in proportion to. If that"
+                " starts with no slope at this end, add a slight one"
+            )
+    if vanishes[max(spot.node - 2, 0) : spot.node + 3].any():
+        return (
+            f"the diffusivity of {name} vanishes near {place}, inside {region.label}, which gives {name} a sharp edge."
+            " Make the edge a front: end the region there, and let the conservation law give its speed"
+        )
     return (
-        f"{where}, inside {region.label}, which is too thin for the finest grid. Stop the run before it forms, or put a"
-        " front in its place: end the region there, and let the conservation law give the speed"
+        f"{name} bends most sharply near {place}, in {region.label}. If a layer forms there that no mesh can resolve,"
+        " stop the run before it does, or put a front in its place"
     )
 
 
-def vanishing_diffusivity(attempt: Attempt) -> str | None:
-    """Complain of a field whose diffusivity is zero at an end, halfway through a run."""
-    t, y, _ = attempt.samples.state(int(attempt.samples.t.searchsorted(attempt.end / 2)))
-    state: dict[sp.Expr, Any] = attempt.run.system.unpack(t, y)
-    for index, region in enumerate(attempt.discretization.structure.regions):
-        x, values = np.nan_to_num(state[region.fields[0].unknown][0]), [state[f.unknown][1] for f in region.fields]
-        _, _, conduction, capacity = attempt.discretization.origin.coefficients(index, x, values)
-        for field, diffusivity in zip(
-            region.fields, np.nan_to_num(np.abs(conduction / capacity), posinf=0), strict=True
-        ):
-            for side in (side for side in (0, 1) if not region.infinite[side]):
-                if diffusivity[-side] < VANISHING * diffusivity.max():
-                    name = field.unknown.func
-                    return (
-                        f"the diffusivity of {name} vanishes at the {SIDES[side]} end of {region.label}, where its"
-                        f" slope can be infinite. Solve instead for the power of {name} that the diffusivity is in"
-                        " proportion to. If that starts with no slope at this end, add a slight one"
-                    )
-    return None
+def _sharpest(attempt: Attempt, region: int) -> _Spot:
+    """Go by the second derivative in the coordinate that the breaks lie on."""
+    (t, y, _), assembly = attempt.run.trajectory.last, attempt.run.discretization.assembly
+    ranges = [attempt.range_of(field.unknown) for field in assembly.model.structure.regions[region].fields]
+    values = profiles(assembly, region, y[None])[:, 0] / np.array(ranges)[:, None]
+    breaks = tuple(attempt.run.equations.maps[region].breaks_at(t).tolist())
+    places = NodeMap(breaks=breaks).geometry(assembly.schemes[region].nodes, t)[0]
+    bends = np.nan_to_num(np.abs(np.diff(np.diff(values) / np.diff(places))) / (places[2:] - places[:-2]))
+    field, node = np.unravel_index(bends.argmax(), bends.shape)
+    return _Spot(float(bends.max()), region, int(field), int(node) + 1)
 
 
 def why_unresolved_in_time(attempt: Attempt) -> str:

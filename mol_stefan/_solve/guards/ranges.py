@@ -12,8 +12,10 @@ import sympy as sp
 from mol_stefan._codegen.frame import GEOMETRY, NODAL
 from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._codegen.model import Model
+from mol_stefan._dae.equations import Equations
 from mol_stefan._problem.jets import POSITION, TIME
 from mol_stefan._problem.tabulation import EXTEND, Tabulated, range_of, readings, slack_of
+from mol_stefan._run.integration import Integration
 from mol_stefan._run.trajectory import State
 from mol_stefan._solve.attempt import Attempt
 from mol_stefan._solve.profiles import time_weights
@@ -64,7 +66,7 @@ def find_table_overrun(attempt: Attempt) -> str | None:
 
 def _all_arguments(attempt: Attempt) -> Iterator[tuple[Any, _Arguments, np.ndarray]]:
     """Yield times, with some tables and a row of arguments for each."""
-    run, origin = attempt.run, attempt.discretization.origin
+    run, origin = attempt.segments[0], attempt.discretization.origin
     for symbol, value in origin.initial.items():
         if not value.has(Tabulated):
             continue
@@ -75,20 +77,24 @@ def _all_arguments(attempt: Attempt) -> Iterator[tuple[Any, _Arguments, np.ndarr
     checked = frozenset(each.table for each in series_of(origin, run.events.margins) if each.is_always_read)
     for group in _in_equations(origin.model, run.events.margins, checked):
         if set(group.kernel.inputs) <= {TIME, *run.equations.fixed}:
-            times = run.trajectory.trace[0]
+            times = attempt.times
             yield times, group, group.kernel({**run.equations.fixed, TIME: times}, times.size)
         else:
-            yield from ((state[0], group, _evaluated(attempt, group.kernel, state)) for state in _telling(attempt))
+            for segment in attempt.segments:
+                for state in _telling(attempt, segment):
+                    yield state[0], group, _evaluated(segment.equations, group.kernel, state)
 
 
-def _telling(attempt: Attempt) -> Iterator[State]:
+def _telling(attempt: Attempt, segment: Integration) -> Iterator[State]:
     """Yield the samples, and the states in which an unknown is greatest or least at some node.
 
     The first instants after a jump are left out, as no grid resolves their ripples.
     """
-    states, assembly = attempt.run.trajectory.states, attempt.discretization.assembly
-    rows = np.union1d(np.flatnonzero(time_weights(attempt, states.t) >= 1), [states.t.size - 1])
-    chosen = [rows[np.isin(states.t[rows], attempt.samples.t)]]
+    states, assembly = segment.trajectory.states, segment.discretization.assembly
+    rows = np.flatnonzero((time_weights(attempt, states.t) >= 1) | (states.t == attempt.end))
+    if not rows.size:
+        return iter(())
+    chosen = [rows[np.isin(states.t[rows], segment.trajectory.samples.t)]]
     for unknown, traced in assembly.traced.items():
         columns = [*traced, *assembly.nodes[unknown][[0, -1]]] if unknown in assembly.nodes else traced
         values = states.y[np.ix_(rows, columns)]
@@ -97,8 +103,8 @@ def _telling(attempt: Attempt) -> Iterator[State]:
     return map(states.state, np.unique(np.concatenate(chosen)).tolist())
 
 
-def _evaluated(attempt: Attempt, kernel: Kernel, state: State) -> np.ndarray:
-    equations, values = attempt.run.equations, {}
+def _evaluated(equations: Equations, kernel: Kernel, state: State) -> np.ndarray:
+    values = {}
     equations.load(*state)
     for symbol in kernel.inputs:
         slot = equations.assembly.model.frame.slots.get(symbol)

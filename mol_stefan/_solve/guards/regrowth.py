@@ -10,6 +10,8 @@ import sympy as sp
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
+from mol_stefan._dae.equations import Equations
+from mol_stefan._run.trajectory import State
 from mol_stefan._solve.attempt import Attempt
 from mol_stefan._solve.decay import decay_advice, decays, evolving_unknowns
 
@@ -24,7 +26,7 @@ def find_lost_regrowth(attempt: Attempt) -> str | None:
     """Return a complaint, if an unknown's noise can have grown back."""
     can_regrow = evolving_unknowns(attempt.discretization.structure)
     for unknown, (distance, is_decayed, noise, is_zero) in decays(attempt).items():
-        times = attempt.run.trajectory.trace[0][is_decayed & (distance < LOST * noise)]
+        times = attempt.times[is_decayed & (distance < LOST * noise)]
         if not can_regrow[unknown] or times.size < 2:
             continue
         growth = _growth(attempt, unknown, times[0], times[-1])
@@ -41,22 +43,25 @@ def find_lost_regrowth(attempt: Attempt) -> str | None:
 
 def _growth(attempt: Attempt, unknown: sp.Expr, early: float, late: float) -> np.ndarray:
     """Return the logarithm of the factor by which a disturbance has grown, at even times from `early` to `late`."""
-    equations, samples = attempt.run.equations, attempt.samples
-    assembly = attempt.discretization.assembly
+    samples = list(attempt.samples())
+    times = np.array([state[0] for _, state in samples])
+    nearest = (samples[int(np.abs(times - t).argmin())] for t in np.linspace(early, late, TIMES))
+    rates = [_rate(segment.equations, state, unknown, late - early) for segment, state in nearest]
+    return np.append(0, np.cumsum(np.add(rates[1:], rates[:-1]) / 2 / (TIMES - 1)))
+
+
+def _rate(equations: Equations, state: State, unknown: sp.Expr, time: float) -> float:
+    """Return the growth rate of an unknown's fastest disturbance, in this unit of `time`."""
+    assembly = equations.assembly
     own = np.flatnonzero(assembly.group == assembly.group_of(unknown))
     is_own = np.isin(assembly.entry_rows, own) & np.isin(assembly.entry_columns, own)
     cells = own.searchsorted(assembly.entry_rows[is_own]), own.searchsorted(assembly.entry_columns[is_own])
-    rates = []
-    for t in np.linspace(early, late, TIMES):
-        _, y, yp = samples.state(int(np.abs(samples.t - t).argmin()))
-        in_y, in_yp = (np.nan_to_num(entries[is_own]) for entries in equations.separate(t, y, yp))
-        if own.size > LARGEST:
-            rates.append(_rate_by_steps(cells, in_y, in_yp / (late - early)))
-        else:
-            matrices = np.zeros((2, own.size, own.size))
-            matrices[0][cells], matrices[1][cells] = in_y, in_yp / (late - early)
-            rates.append(_rate_by_eigenvalues(matrices[0], matrices[1], int((~assembly.algebraic[own]).sum())))
-    return np.append(0, np.cumsum(np.add(rates[1:], rates[:-1]) / 2 / (TIMES - 1)))
+    in_y, in_yp = (np.nan_to_num(entries[is_own]) for entries in equations.separate(*state))
+    if own.size > LARGEST:
+        return _rate_by_steps(cells, in_y, in_yp / time)
+    matrices = np.zeros((2, own.size, own.size))
+    matrices[0][cells], matrices[1][cells] = in_y, in_yp / time
+    return _rate_by_eigenvalues(matrices[0], matrices[1], int((~assembly.algebraic[own]).sum()))
 
 
 def _rate_by_eigenvalues(in_y: np.ndarray, in_yp: np.ndarray, evolving: int) -> float:

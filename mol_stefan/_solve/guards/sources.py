@@ -3,58 +3,67 @@
 from __future__ import annotations
 
 import functools
+import weakref
 
 import numpy as np
 import sympy as sp
+from sympy.core.relational import Relational
 
 from mol_stefan._codegen.frame import Input
 from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._codegen.model import Model
 from mol_stefan._problem.jets import POSITION, TIME
+from mol_stefan._run.integration import Integration
 from mol_stefan._solve.attempt import Attempt
 from mol_stefan._space import polynomials
-from mol_stefan._space.grids import scheme_of
 
 POINTS, TIMES = 2**13, 8  # At which the functions are looked at.
 UNSEEN = 3  # A function that varies this many times more between the nodes than at them has a feature there.
 
 
 @functools.lru_cache(maxsize=64)
-def _kernels(model: Model, region: int) -> tuple[Kernel, sp.Symbol]:
-    """The functions that a region's equations apply to the coordinate, and the symbol of xi in them."""
-    symbols, frame = model.symbols, model.frame
-    nodes = set().union(*(field.equation.atoms(sp.Function) for field in model.structure.regions[region].fields))
+def source_kernel(model: Model, region: int, fixed: bool) -> Kernel:
+    """The functions that a region's equations apply to the coordinate; in its xi, if they are to be front-`fixed`."""
+    symbols, equations = model.symbols, [field.equation for field in model.structure.regions[region].fields]
+    nodes = set().union(*(equation.atoms(sp.Function, sp.Max, sp.Min) for equation in equations))
+    # A branch may hold fields, while the place where it is taken does not depend on them.
+    nodes |= {sp.Heaviside(each.lhs - each.rhs) for equation in equations for each in equation.atoms(Relational)}
     explicit = [
         f for f in nodes if f.has(POSITION) and not any(jet.unknown in symbols.home for jet in symbols.within(f))
     ]
-    functions = [frame.fix(f, region) for f in sorted(explicit, key=str)]
-    return Kernel(functions, compiled=False), frame.symbol(Input.XI, region)
+    return Kernel([model.frame.fix(f, region) if fixed else f for f in sorted(explicit, key=str)], compiled=False)
 
 
-def has_sources(model: Model, region: int) -> bool:
-    return bool(_kernels(model, region)[0].outputs)
+_found: weakref.WeakKeyDictionary[Integration, np.ndarray] = weakref.WeakKeyDictionary()
 
 
 def find_unsampled_sources(attempt: Attempt) -> np.ndarray:
-    """Say where a function of position varies far more than the inner nodes show: (left, inside, right) by region."""
-    equations, samples = attempt.discretization.equations, attempt.samples
-    assembly, result = equations.assembly, np.zeros((len(equations.maps), 3), bool)
-    slots = assembly.model.frame.slots
-    for region, (grid, node_map) in enumerate(zip(attempt.settings.grids, equations.maps, strict=True)):
-        kernel, xi = _kernels(assembly.model, region)
-        if not kernel.outputs:
-            continue
-        nodes, fine = scheme_of(grid).nodes, polynomials.lobatto(POINTS)
-        eta = np.concatenate([nodes, fine[(fine > nodes[1]) & (fine < nodes[-2])]])
-        scalars = [s for s in kernel.inputs if s in slots and slots[s].kind in (Input.SHIFT, Input.SPEED)]
-        seen, there = np.zeros(len(kernel.outputs)), np.zeros((3, len(kernel.outputs)))
-        for t, y, _ in samples.each(max(samples.t.size // TIMES, 1)):
-            moving = {symbol: y[assembly.slots(symbol)[0]] for symbol in scalars}
-            values = kernel({**equations.fixed, **moving, TIME: t, xi: node_map.geometry(eta, t)[0]}, eta.size).T
-            left, right = (np.abs(values[end] - values[next_]) for end, next_ in ((0, 1), (grid.n, grid.n - 1)))
-            inside = np.ptp(values[grid.n + 1 :], axis=0)
-            spans = np.array([left * (not node_map.infinite[0]), inside, right * (not node_map.infinite[1])])
-            seen = np.fmax(seen, np.ptp(values[1 : grid.n], axis=0))
-            there = np.fmax(there, np.where(np.isfinite(spans), spans, 0))  # A singularity on the axis is no source.
-        result[region] = (there > UNSEEN * seen).any(axis=1)
-    return result
+    """Say for each region whether a function of position varies far more than the inner nodes show."""
+    if attempt.run not in _found:
+        _found[attempt.run] = np.array([_has_unsampled(attempt, k) for k in range(len(attempt.settings.grids))], bool)
+    return _found[attempt.run]
+
+
+def _has_unsampled(attempt: Attempt, region: int) -> bool:
+    model = attempt.discretization.assembly.model
+    kernel, slots = source_kernel(model, region, fixed=True), model.frame.slots
+    if not kernel.outputs:
+        return False
+    scalars = [s for s in kernel.inputs if s in slots and slots[s].kind in (Input.SHIFT, Input.SPEED)]
+    (seen, there), xi = np.zeros((2, len(kernel.outputs))), model.frame.symbol(Input.XI, region)
+    samples = list(attempt.samples(TIMES))
+    for segment, (t, y, _) in samples[:: -1 - len(samples) // (2 * TIMES)]:
+        equations, node_map = segment.equations, segment.equations.maps[region]
+        nodes = node_map.geometry(equations.assembly.schemes[region].nodes, t)[0]
+        fine = node_map.without_breaks().geometry(polynomials.lobatto(POINTS), t)[0]
+        ends = [nodes[-side] for side in (0, 1) if not node_map.infinite[side]]
+        places = np.concatenate([nodes[1:-1], fine[(fine > nodes[1]) & (fine < nodes[-2])], ends])
+        moving = {symbol: y[equations.assembly.slots(symbol)[0]] for symbol in scalars}
+        values = kernel({**equations.fixed, **moving, TIME: t, xi: places}, places.size)
+        values[~np.isfinite(values)] = np.nan  # A singularity on the axis is no source.
+        seen, there = np.fmax(seen, _spread(values[:, : nodes.size - 2])), np.fmax(there, _spread(values))
+    return bool((there > UNSEEN * seen).any())
+
+
+def _spread(values: np.ndarray) -> np.ndarray:
+    return np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)

@@ -25,10 +25,9 @@ from mol_stefan._solution.errors import Errors
 from mol_stefan._solution.sensitivity.access import parameter_named
 from mol_stefan._solution.sensitivity.tangent import AIM, Tangent, direction_of
 from mol_stefan._solve.attempt import Attempt, Settings, run_once, start_fraction
-from mol_stefan._solve.corrections import is_timeout
 from mol_stefan._solve.request import TIGHTEST_RTOL, ends_of_run
 from mol_stefan._solve.result import failure_of
-from mol_stefan._space.grids import Chebyshev, resized
+from mol_stefan._space.grids import refined
 from mol_stefan.integrators._registry import resolve
 
 from .course import Sampled
@@ -41,7 +40,7 @@ log = logging.getLogger("mol_stefan")
 
 LINEARISED_RTOL, RERUN_RTOL = 1e-9, 1e-11  # The loosest that serve. Differences magnify the error of their runs.
 # From one run to the next, each error falls by a factor of two at least, so that the difference bounds what is left.
-SPECTRAL_RATIO, DIFFERENCE_RATIO, TOLERANCE_RATIO, START_RATIO, STEP_RATIO = 5 / 4, 2, 3, 5, 2
+TOLERANCE_RATIO, START_RATIO, STEP_RATIO = 3, 5, 2
 # A tangent may change where the solution rests and takes long steps. Even elsewhere, those few cause most of its error.
 LEAST_STEPS, LEAST_FINE_STEPS = 30, 160
 MOST_REFINEMENTS = 3
@@ -67,6 +66,7 @@ def checked_parameters(problem: Problem, given: Any) -> tuple[sp.Symbol, ...]:
 
 def tangents_of(result: Attempt, parameters: Sequence[sp.Symbol], until: Any) -> dict[sp.Symbol, Tangent]:
     """Return each parameter's tangent, with its error. Raise `SolveError` if there is none at all."""
+    result = _on_one_mesh(result)
     problem, best = result.request.problem, dict[sp.Symbol, Tangent]()
 
     def end_at(parameter: sp.Symbol, value: float) -> float:
@@ -98,14 +98,10 @@ class _Ladder:
         request, settings = result.request, result.settings
         self._request = replace(request, integrator=resolve("ida"), atol=None, safeguards=frozenset(Safeguard))
         first = replace(
-            settings,
+            _with_steps_under(settings, math.inf if result.run.steps > LEAST_STEPS else result.end / LEAST_STEPS),
             rtol=min(settings.rtol, rtol),
             start_fraction=min(settings.start_fraction, start_fraction(rtol)),
             integrator=self._request.integrator,
-            atol_factor=1.0,
-            max_step=settings.max_step
-            if result.run.steps > LEAST_STEPS
-            else min(settings.max_step, result.end / LEAST_STEPS),
         )
         is_whole = result.run.trajectory.states.t.size > result.run.steps
         is_usable = first == settings and is_whole and request.integrator.name == "ida" and request.atol is None
@@ -127,21 +123,34 @@ class _Ladder:
                 run = run_once(self._request, self._settings[rung])
             except SolveError:
                 run = None
-            if run and is_timeout(run):
+            if run and run.reason is Reason.TIMEOUT:
                 raise failure_of(run, Errors())
             self._runs[rung] = run if run and not run.failure and run.run.event == self._result.run.event else None
         return self._runs[rung]
 
 
 def _refined(settings: Settings, end: float) -> Settings:
-    ratios = (SPECTRAL_RATIO if isinstance(grid, Chebyshev) else DIFFERENCE_RATIO for grid in settings.grids)
     return replace(
-        settings,
-        grids=tuple(resized(grid, grid.n * ratio) for grid, ratio in zip(settings.grids, ratios, strict=True)),
+        _with_steps_under(settings, min(settings.guesses.max_step / STEP_RATIO, end / LEAST_FINE_STEPS)),
+        grids=tuple(map(refined, settings.grids)),
         rtol=max(settings.rtol / TOLERANCE_RATIO, TIGHTEST_RTOL),
         start_fraction=settings.start_fraction / START_RATIO,
-        max_step=min(settings.max_step / STEP_RATIO, end / LEAST_FINE_STEPS),
     )
+
+
+def _with_steps_under(settings: Settings, longest: float) -> Settings:
+    return replace(settings, guesses=settings.guesses._replace(max_step=min(settings.guesses.max_step, longest)))
+
+
+def _on_one_mesh(result: Attempt) -> Attempt:
+    """Return a run on fixed grids, as a tangent needs: this one, or its like on grids that cover all its meshes."""
+    settings = replace(result.settings, grids=result.grids, resolution=None)
+    if len(result.segments) == 1:
+        return replace(result, settings=settings, instants=())
+    again = run_once(result.request, settings)
+    if again.failure:
+        raise failure_of(again, Errors())
+    return again
 
 
 def _ends_smoothly(result: Attempt) -> bool:
