@@ -18,6 +18,7 @@ from .frame import Frame, Input
 # At the end of an element, whatever jumps is read this far inside, relative to the position and the region's width:
 # well beyond the round-off in placing a break on the jump.
 ONE_SIDED = 1e-12
+NO_CONDUCTION = 1e-100  # Keeps a diffusivity of zero out of a denominator.
 
 
 def term_of(frame: Frame, region: int, field: Field, term: Term) -> sp.Expr:
@@ -95,13 +96,55 @@ def _joint(frame: Frame, region: int, field: Field) -> sp.Expr:
     """A field of second order has a continuous flux. Any other obeys its equation, from the upwind side."""
     closure, inward = frame.structure.regions[region], frame.symbol(Input.INWARD, region)
     if field.order == 2:
-        return inward * _fixed_one_sided(frame, region, _continuous(frame, closure, field)) * frame.widths[region]
+        continuous = _continuous(frame, closure, field)
+        row = inward * _fixed_one_sided(frame, region, continuous)
+        if upwinding := _carried_out(frame, region, field):
+            conduction = abs(frame.fix(_conduction(frame, field), region)) + NO_CONDUCTION
+            row -= upwinding / conduction
+        return row * frame.widths[region]
     row = _fixed_one_sided(frame, region, field.equation)
     if field.evolves:
         row -= inward * _upwinding(frame, region, field) * frame.symbol(Input.FIRST_DERIVATIVE, field.unknown)
     elif field.order == 1:
         row *= 1 - inward if field in closure.ends[0].bound else 1 + inward
     return row * frame.widths[region] ** field.order
+
+
+def _conduction(frame: Frame, field: Field) -> sp.Expr:
+    return -field.equation.diff(frame.symbols.symbol(field.unknown, dx=2))
+
+
+def _orientation(frame: Frame, region: int, field: Field) -> sp.Expr:
+    """1 if the equation reads u_t - u_xx + ..., and -1 if it is the negative of that."""
+    capacity = field.equation.diff(frame.symbols.symbol(field.unknown, dt=1))
+    return sp.sign(frame.fix(capacity if field.evolves else _conduction(frame, field), region))
+
+
+def _flow(frame: Frame, region: int, field: Field) -> sp.Expr:
+    """The factor on a field's slope, as seen from the moving nodes, where the fields are flat."""
+    symbols = frame.symbols
+    drift, capacity = (field.equation.diff(symbols.symbol(field.unknown, *order)) for order in ((1, 0), (0, 1)))
+    flat = {symbols.symbol(*jet): sp.S.Zero for jet in symbols.within(drift) if jet.side is None and jet.unknown in symbols.home and (jet.dx or jet.dt)}
+    return frame.fix(drift.xreplace(flat), region) - frame.fix(capacity, region) * frame.node_velocity(region)
+
+
+def _carried_out(frame: Frame, region: int, field: Field) -> sp.Expr:
+    """By how much less leaves an element at a joint, if the flow carries the element's own value and not the joint's.
+
+    Without this upwinding, short waves grow where the flow outweighs diffusion. Elsewhere it fades, and costs no order.
+    It is left out where fields diffuse into each other, or a coefficient jumps.
+    """
+    closure, symbols = frame.structure.regions[region], frame.symbols
+    curvatures = {each: {jet.unknown for jet in symbols.within(each.equation) if jet.dx == 2} for each in closure.fields}
+    is_plain = all(found <= {each.unknown} for each, found in curvatures.items()) and curvatures[field]
+    slope, conduction = symbols.symbol(field.unknown, dx=1), _conduction(frame, field)
+    if not is_plain or _continuous(frame, closure, field) != slope or any(jet.dx for jet in symbols.within(conduction)):
+        return sp.S.Zero
+    if (flow := _flow(frame, region, field)).has(sp.nan, sp.zoo):
+        return sp.S.Zero
+    outward = sp.Max(-frame.symbol(Input.INWARD, region) * _orientation(frame, region, field) * flow, 0)
+    across_cell = abs(frame.fix(conduction, region)) / (_spacing(frame, region) * frame.symbol(Input.CELL, region))
+    return outward**2 / (outward + across_cell + NO_CONDUCTION) * frame.symbol(Input.DAMPING, field.unknown)
 
 
 def _continuous(frame: Frame, closure: Closure, field: Field) -> sp.Expr:
@@ -127,6 +170,11 @@ def _flux(frame: Frame, region: int, field: Field, balance: Balance) -> sp.Expr:
     # Term by term, the area cancels that of a radial flow, which would be 0 / 0 where a bubble starts from nothing.
     through = _fixed_one_sided(frame, region, _times_area(balance))
     swept = frame.fix(balance.area, region) * frame.node_velocity(region) * _swept(frame, region, balance.density)
+    if upwinding := field.order == 2 and _carried_out(frame, region, field):
+        # The balance is a multiple of the equation, which their factors on the slope show.
+        conducted = frame.fix(-_times_area(balance).diff(frame.symbols.symbol(field.unknown, dx=1)), region)
+        conduction = abs(frame.fix(_conduction(frame, field), region)) + NO_CONDUCTION
+        swept -= frame.symbol(Input.INWARD, region) * upwinding * conducted / conduction
     if not any(frame.structure.regions[region].infinite):
         return through - swept
     # Only a steady field can draw on infinity, as one does that falls as 1 / r around a sphere.

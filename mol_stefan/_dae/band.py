@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mol_stefan._native import Band
 
 FEWEST = 32  # Below this many unknowns, the full matrix is as quick.
+WIDEST = 48  # The degree of a single polynomial that may share a band with local schemes.
 # An end stays in the band if its entries lie within this many times the reach of the inner nodes. One-sided stencils
 # reach twice as far as central ones, and a front joins those of two regions.
 END_REACH = 3
@@ -29,7 +30,8 @@ END_REACH = 3
 @kept_with_assembly
 def band_of(assembly: Assembly) -> Band | None:
     """Return None where a band does not suit."""
-    is_local = bool(assembly.schemes) and not any(scheme.is_dense for scheme in assembly.schemes)
+    dense = [scheme.n for scheme in assembly.schemes if scheme.is_dense]
+    is_local = len(dense) < len(assembly.schemes) and max(dense, default=0) <= WIDEST
     if not (is_local and assembly.size >= FEWEST and (dgetrf := address_of_dgetrf())):
         return None
     order = _from_left_to_right(assembly)

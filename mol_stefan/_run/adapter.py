@@ -85,7 +85,7 @@ class Adapter:
                 narrowing = -(np.diff(node_map.break_speeds) / widths).min() if node_map.break_speeds else 0.0
                 self.expiry = min(self.expiry, node_map.since + NARROWING / narrowing if narrowing > 0 else math.inf)
         if not self.instants:
-            lag = LAG_LIFETIME * run.equations.fixed.get(FIRST_LAG, 0.0)  # Until then a front trails its condition.
+            lag = LAG_LIFETIME * run.equations.fixed.get(FIRST_LAG, 0.0)  # No mesh resolves a front that leaps.
             instant = max(min(self._instant(), self._earliest), lag)
             self.instants.append((0.0, max(instant, math.nextafter(discretization.start.t, math.inf))))
 
@@ -234,8 +234,8 @@ class Adapter:
             run.go_back(0)
         _log(meshes, self.instants[-1][0])
         if jump is None:
-            self.instants.clear()
             following = self._segments.first(tuple(mesh.as_grid() for mesh in meshes))
+            self.instants.clear()
             following.take_over(run)
             return following
         state, source = jump.state, jump.segment.discretization

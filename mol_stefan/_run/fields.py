@@ -58,8 +58,9 @@ def traces_at_common_places(segment: Integration) -> dict[sp.Expr, np.ndarray]:
         values = profiles(assembly, region, y) + y[:, anchors(assembly, region)].T[..., None]
         mesh = mesh_of(grid, node_map, t[t.size // 2])
         # The mean shows a thin layer that moves between those places.
-        means = np.trapezoid(values, mesh.nodes)[..., None]
-        found = np.concatenate([values @ mesh.at(np.eye(mesh.nodes.size), lobatto(COMMON_PLACES + 1)[1:-1]), means], -1)
+        first, last = (mesh_of(grid, node_map, moment).nodes for moment in (t[0], t[-1]))
+        means = np.trapezoid(values, first + np.outer((t - t[0]) / (t[-1] - t[0]), last - first))[..., None]
+        found = np.concatenate([mesh.at(values, lobatto(COMMON_PLACES + 1)[1:-1]), means], -1)
         fields = assembly.model.structure.regions[region].fields
         result |= {field.unknown: rows.T for field, rows in zip(fields, found, strict=True)}
     return result

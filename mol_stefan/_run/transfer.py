@@ -56,6 +56,17 @@ def interpolated(old: Equations, state: State, new: Equations) -> tuple[np.ndarr
     return carried(old.assembly, y, new.assembly, values), carried(old.assembly, yp, new.assembly, rates)
 
 
+def start_on(earlier: Discretization | None, equations: Equations, t: float) -> np.ndarray | None:
+    """Return an earlier small-time solution on other meshes, if it is one for the time `t`."""
+    if earlier is None or earlier.start.t != t or earlier.is_seeded:
+        return None
+    y = interpolated(earlier.equations, (t, earlier.start.y, earlier.start.yp), equations)[0]
+    for field, anchor in equations.assembly.anchors.items():
+        reference = equations.assembly.model.frame.references[field]
+        y[anchor] += earlier.equations.fixed[reference] - equations.fixed[reference]
+    return y
+
+
 def following_speeds(
     old: Equations, state: State, region: int, mesh: Mesh, scales: np.ndarray, pinned: Sequence[float]
 ) -> tuple[np.ndarray, float]:

@@ -25,10 +25,10 @@ from mol_stefan._run.monitor import Resolution
 from mol_stefan._run.safeguards import Safeguard
 from mol_stefan._run.tolerances import Tolerances
 from mol_stefan._run.trajectory import MOST_SAMPLES, State, Trajectory
-from mol_stefan._run.transfer import meshes_of
+from mol_stefan._run.transfer import meshes_of, start_on
 from mol_stefan._solution import Status
 from mol_stefan._space.adaptation import covering
-from mol_stefan._space.grids import Grid, scheme_of
+from mol_stefan._space.grids import Chebyshev, Grid, scheme_of
 from mol_stefan._space.maps import NodeMap
 from mol_stefan._start import waves
 from mol_stefan._start.first_state import StartTime
@@ -44,6 +44,7 @@ log = logging.getLogger("mol_stefan")
 EARLY_START, LATE_START = 1e-9, 1e-5  # Of the time scale; see `start_fraction`.
 START_BEFORE_OUTPUT = 1e-2  # A singular start comes no later than this part of the first time that matters.
 EARLIER_THAN_EVENT, MOST_EARLIER_STARTS = 1e-2, 3  # For a relation that is met even before a singular start.
+PILOT_DEGREE = 12
 PEAK_LIFETIME = 1e-2  # Of the run. A sharp peak in the data is gone by then, and is no measure of the field.
 ABOVE_TOLERANCE = 1e4  # A field that moves by this many times its tolerance is more than noise.
 
@@ -288,10 +289,14 @@ class _Segments:
 
     def __init__(self, request: Request, settings: Settings, keep: tuple[float, ...] | None) -> None:
         self._request, self._settings, self._keep = request, settings, keep
+        self._earlier: Discretization | None = None
 
     def first(self, grids: tuple[Grid, ...]) -> Integration:
         request, tuning = self._request, self._settings.guesses.tuning
-        discretization, events = _started(request, self._settings, grids)
+        if self._earlier is None and self._settings.resolution and not all(scheme_of(each).is_dense for each in grids):
+            self._earlier = _pilot(request, self._settings, grids)
+        discretization, events = _started(request, self._settings, grids, self._earlier)
+        self._earlier = discretization
         assembly, scales = discretization.assembly, discretization.scales
         scales = scales.capped(np.array(tuning.ranges)) if tuning else scales
         scales = scales.of_sizes(assembly, _sizes(request.whole, assembly)) if request.whole else scales
@@ -320,6 +325,18 @@ def _sizes(whole: WholeRun, assembly: Assembly) -> np.ndarray:
     return np.array([whole.sizes[jet.unknown] / whole.time_scale**jet.dt for jet in assembly.groups])
 
 
+def _pilot(request: Request, settings: Settings, grids: tuple[Grid, ...]) -> Discretization | None:
+    """Return a singular start on one polynomial in each region. From far off, Newton's method finds it best there."""
+    origin = request.origin
+    if any(grid.still for grid in grids) or not (any(origin.thin) or origin.jumps):
+        return None
+    plain = tuple(Chebyshev(PILOT_DEGREE, cluster=grid.cluster, stretch=grid.stretch) for grid in grids)
+    try:
+        return _started(request, settings, plain, None)[0]
+    except SolveError:
+        return None
+
+
 def _first_output(request: Request) -> float:
     return min((t for t in request.outputs or () if t), default=math.inf)
 
@@ -328,8 +345,8 @@ def _events(request: Request, discretization: Discretization) -> Events:
     return Events(discretization, request.relations, request.whole.closed if request.whole else ())
 
 
-def _started(request: Request, settings: Settings, grids: tuple[Grid, ...]) -> tuple[Discretization, Events]:
-    """Find a first state at which nothing in `until` holds yet."""
+def _started(request: Request, settings: Settings, grids: tuple[Grid, ...], earlier: Discretization | None) -> tuple[Discretization, Events]:
+    """Find a first state at which nothing in `until` holds yet. An `earlier` one on other grids guides the search."""
     guesses, whole = settings.guesses, request.whole
     when = StartTime(
         fraction=max(settings.start_fraction, guesses.least_start),
@@ -339,6 +356,7 @@ def _started(request: Request, settings: Settings, grids: tuple[Grid, ...]) -> t
         least_seed=guesses.least_seed,
         widest_seed=whole.widest_seed if whole else math.inf,
         lag=lag_fraction(settings.rtol),
+        guess=functools.partial(start_on, earlier),
     )
     decaying = [unknown for unknown, _ in guesses.tuning.decays] if guesses.tuning else []
     resolves_data = settings.resolution is not None and not guesses.least_instant

@@ -19,6 +19,7 @@ from mol_stefan._errors import ProblemError
 from mol_stefan._problem import Problem
 from mol_stefan._problem.rewriting.space import beams
 from mol_stefan._problem.statement import structure_of
+from mol_stefan._problem.structure import Structure
 from mol_stefan._problem.trace import check_depth
 from mol_stefan._run.safeguards import Safeguard
 from mol_stefan._run.trajectory import SAME_TIME
@@ -131,7 +132,7 @@ def checked_request(
         raise ProblemError(f"t_eval reaches {times[-1]:.9g}, beyond the end of the run at {end:.9g}")
     if isinstance(integrator, str) and integrator == "auto":
         # BDF formulas above order 2 are unstable for the fast, undamped modes of a beam.
-        integrator = "dae-radau" if beams(structure_of(problem).content) else "ida"
+        integrator = "dae-radau" if _has_beam(structure_of(problem)) else "ida"
     method, longest = resolve(integrator), _limit(max_step, "max_step", "time")
     if isinstance(step := getattr(method, "step", None), float) and step > longest:
         raise ProblemError(f"{method.name} takes fixed steps that are longer than max_step: give it a shorter step")
@@ -149,6 +150,11 @@ def checked_request(
         deadline=time.monotonic() + _limit(timeout, "timeout", "number of seconds"),
         safeguards=_safeguards(safeguards),
     )
+
+
+@functools.lru_cache(maxsize=64)
+def _has_beam(structure: Structure) -> bool:
+    return bool(beams(structure.content))
 
 
 def checked_accuracy(given: Any) -> float | None:

@@ -24,6 +24,7 @@ from .maps import NodeMap
 # One polynomial serves a region up to this many unknowns. Beyond, the banded Jacobian of elements is the cheaper one.
 LARGEST_SINGLE = 100
 DEGREE_RATIO = 4 / 3  # The least by which its degree is raised, so that the gain repays the fresh start.
+MOST_RAISE = 16  # From one run to the next. So many more modes gain more than ten times, at any degree in use.
 # An element is split at this tail, and two are merged if the result would have that one. Both are well under 1, where
 # a run is stopped, and the gap between them keeps a mesh from going to and fro.
 SPLIT_ABOVE, MERGE_BELOW = 1 / 10, 1 / 100
@@ -66,12 +67,20 @@ class Mesh(NamedTuple):
 
     def at(self, values: np.ndarray, positions: np.ndarray, derivative: int = 0) -> np.ndarray:
         """Interpolate along the last axis, or give the first `derivative` by position."""
-        count = self.breaks.size - 1
-        eta = np.interp(positions.ravel(), self.breaks, np.linspace(0, 1, count + 1))
-        found = scheme_of(self.grid).interpolate(values, eta, derivative)
-        if derivative:
-            found = found / (count * np.diff(self.breaks))[(eta * count).astype(int).clip(0, count - 1)]
+        if isinstance(self.grid, Elements):
+            weights, nodes = self._weights(positions.ravel(), derivative)
+            found = np.einsum("...pn,pn->...p", values.take(nodes, -1), weights)
+        else:
+            found = scheme_of(self.grid).interpolate(values, positions.ravel(), derivative)
         return found.reshape(*values.shape[:-1], *positions.shape)
+
+    def _weights(self, positions: np.ndarray, derivative: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each position, the weights of the nodes of its element, and the numbers of those."""
+        element, which = element_of(self.grid.degree), self.breaks[1:-1].searchsorted(positions)  # type: ignore[attr-defined]
+        left, widths = self.breaks[which], np.diff(self.breaks)[which]
+        weights = element.interpolation((positions - left) / widths)
+        nodes = (element.nodes.size - 1) * which[:, None] + np.arange(element.nodes.size)
+        return weights @ element.first / widths[:, None] if derivative else weights, nodes
 
     def as_grid(self) -> Grid:
         """A grid that has these breaks by itself, without a node map."""
@@ -97,7 +106,7 @@ def with_breaks(mesh: Mesh, breaks: np.ndarray) -> Mesh:
 def finer(grid: Grid, rules: Rules, is_raised: bool) -> Grid:
     """Return a grid that obeys the rules, to start a run on. If it `is_raised`, a single polynomial's degree is too."""
     if not isinstance(grid, Elements) and rules.widest == 1:
-        return replace(grid, n=_usual_degree(DEGREE_RATIO * grid.n)) if is_raised else grid
+        return replace(grid, n=_usual_degree(min(DEGREE_RATIO * grid.n, grid.n + MOST_RAISE))) if is_raised else grid
     breaks = np.array(breaks_of(grid) or (0.0, 1.0))
     parts = [
         np.linspace(a, b, math.ceil((b - a) / rules.widest), endpoint=False) for a, b in itertools.pairwise(breaks)

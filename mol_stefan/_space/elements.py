@@ -162,6 +162,14 @@ class GaussElements(Scheme):
             raise ProblemError("the whole line takes at least 2 elements in conservation form, one for each far value")
         return self.n * (2 * np.arange(self.count) >= self.count).repeat(self.degree + 1)
 
+    def damping(self) -> sparse.csr_array:
+        """At each joint, how far the value lies from that which the inner nodes of the point's element lead to."""
+        matrix = np.zeros((self.degree + 1,) * 2)
+        matrix[[0, -1]] = self.element.end_jumps
+        jumps = self._by_element(matrix)
+        jumps.data[: self.degree + 1] = jumps.data[-self.degree - 1 :] = 0
+        return jumps
+
     def inner_node(self, near: int) -> int:
         return near if near % self.degree else near - 1
 

@@ -134,7 +134,7 @@ class Scheme(ABC):
         return near
 
     def damping(self) -> sparse.csr_array | None:
-        """The difference between an upwind-biased first derivative and the central one, if the scheme has it."""
+        """The matrix to the points that biases the scheme against a flow, if it has one."""
         return None
 
     def interpolate(self, values: np.ndarray, eta: np.ndarray, derivative: int = 0) -> np.ndarray:

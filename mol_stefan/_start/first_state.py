@@ -44,6 +44,10 @@ SEED, LARGEST_BITE = 10, 1e-2
 SLOW = 1e-2  # Of the speed of diffusion, sqrt(D / t). A faster layer that has no start without a seed has none at all.
 
 
+Guess = Callable[[Equations, float], np.ndarray | None]
+"""Gives y for some equations at the time of a start, if it is known from other grids."""
+
+
 class StartTime(NamedTuple):
     """When a run starts that cannot do so at time zero.
 
@@ -60,6 +64,7 @@ class StartTime(NamedTuple):
     least_seed: float = 0.0
     widest_seed: float = math.inf
     lag: float = lag_fraction(1e-9)
+    guess: Guess = lambda equations, t: None
 
 
 class FirstState(NamedTuple):
@@ -104,7 +109,7 @@ class Starter:
 
         if not (when.is_seeded and seeded()):
             try:
-                found = self._small_time(t, fraction, lambda: self._shrinks(seeded()))
+                found = self._small_time(t, fraction, when.guess, lambda: self._shrinks(seeded()))
                 if not (seed and self._is_driven_by_noise(found.start, seed, time_scale) and seeded()):
                     return found
             except NoSolution as error:
@@ -149,13 +154,14 @@ class Starter:
             raise NoSolution("no layer is slow enough to need a seed")
         return state
 
-    def _small_time(self, t: float, fraction: float, is_hopeless: Callable[[], bool]) -> FirstState:
+    def _small_time(self, t: float, fraction: float, guess: Guess, is_hopeless: Callable[[], bool]) -> FirstState:
         """Start at `t`, or earlier if the small-time solution fails there, or shows that `t` is not small."""
         fallback, failure = None, NoSolution()
         for _ in range(MOST_TRIES):
             equations, data = self.at_rest(t)
             try:
-                found = FirstState(equations, SmallTime(equations, self.origin, self.places, data, t).solve(), data)
+                start = SmallTime(equations, self.origin, self.places, data, t).solve(guess(equations, t))
+                found = FirstState(equations, start, data)
             except NoSolution as error:
                 if fallback is None and is_hopeless():
                     raise

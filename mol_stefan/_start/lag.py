@@ -44,10 +44,12 @@ def lag_fraction(rtol: float) -> float:
 def first_lag(origin: Origin, places: Sequence[Placement], fraction: float, time_scale: float) -> float:
     """Return the lag at the start, which is zero if the data suit the problem.
 
-    Data that break a condition far from a front leave ripples on a grid, which upset the front too. So the lag also has
+    Data that break a condition far from a front leave ripples on a fixed grid, which upset the front too. So the lag also has
     to outlast those.
     """
-    if not origin.model.structure.content.obstacles or (not leaping_ends(origin) and _are_conditions_met(origin)):
+    if not origin.model.structure.content.obstacles:
+        return 0.0
+    if not leaping_ends(origin) and (all(place.resolves_data for place in places) or _are_conditions_met(origin)):
         return 0.0
     ends = (jet for contact in _contacts(origin.model) for jet in contact.slopes)
     crossing = max(places[origin.model.symbols.home[j.unknown]].cell_time(j.side or 0, time_scale) for j in ends)

@@ -41,7 +41,7 @@ class Placement:
 
     def __init__(self, origin: Origin, index: int, grid: Grid, wave_speed: float, resolves_data: bool = False) -> None:
         """If the grid is known to resolve the data, their values at its nodes are all that it needs."""
-        self._resolves_data = resolves_data
+        self.resolves_data = resolves_data
         self._origin, self._index, self._grid = origin, index, grid
         self.has_rough_data = False
         self._region = region = origin.model.structure.regions[index]
@@ -151,7 +151,7 @@ class Placement:
             initial[symbols.symbol(f.unknown)] if origin.has_data(f) else sp.S.Zero for f in self._region.fields
         ]
         values = sample(eta)
-        if self._resolves_data:
+        if self.resolves_data:
             return values
         for row, (field, formula) in enumerate(zip(self._region.fields, formulas, strict=True)):
             # Nodes that start from a point sweep across the data, and smooth over what they have missed of it.

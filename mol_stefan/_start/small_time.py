@@ -17,6 +17,7 @@ from mol_stefan._dae.native_states import solver_of
 from mol_stefan._dae.newton import LEAST_DAMPING, NoSolution, max_norm
 from mol_stefan._dae.scalars import apart_from_geometry, scalars_of, width_kernel
 from mol_stefan._dae.state_solver import TINY, Linearization, StateSolver
+from mol_stefan._problem.jets import Jet
 
 from .origin import Origin
 from .placement import Placement
@@ -37,6 +38,7 @@ NEAR = 0.2  # A relative change of the widths from which Newton's method is safe
 # The range in which the relative change of a width shows a flux that goes as 1 / width, and how near to 1 it is told.
 DOUBLING, DOUBLING_RESOLUTION = (0.8, 1.001), 2e-4
 MOST_SHRINKING = 0.9
+SIMILARITY_SWEEPS = 3  # Each cuts the error of the first profile beside a jump several times.
 
 
 class SmallTime:
@@ -64,13 +66,16 @@ class SmallTime:
         self._data = self._data.copy()
         self._part(self._data, [width] * len(self._thin))
 
-    def solve(self) -> Start:
+    def solve(self, guess: np.ndarray | None = None) -> Start:
+        """A `guess` of y, from another grid, spares the search for the widths."""
         equations, t, data = self._equations, self._t, self._data
         assembly = equations.assembly
         y, yp = data.copy(), self._base.copy()
         solver = solver_of(equations, t, 1.0, self._powers / t, reference_floor(equations))
         last = None
-        if self._thin:
+        if guess is not None:
+            y, yp = guess.copy(), self._base + self._powers * (guess - data) / t
+        elif self._thin:
             self._open(y, yp)
             last = self._widen(solver, y, yp)
         elif self._is_implicit:
@@ -91,6 +96,9 @@ class SmallTime:
             growth = self._growth(linear, y)
         np.copyto(yp, self._base + growth / t, where=self._similar | assembly.algebraic)
         solver.solve(y, yp, FINAL, linear)
+        for _ in range(SIMILARITY_SWEEPS if any(any(place.map.layer) for place in self._places) else 0):
+            self._follow_layers(y, yp)
+            solver.solve(y, yp, FINAL, linear)
         self._check_open(y)
         return Start(t, y, yp, exponents, is_singular=True, powers=self._powers)
 
@@ -108,6 +116,23 @@ class SmallTime:
             similar[1:-1] = (place.is_in_layer(t) & (nodes != equations.assembly.anchors[field]))[1:-1]
         self._powers[nodes] = ~similar
         self._similar[nodes] = similar
+
+    def _follow_layers(self, y: np.ndarray, yp: np.ndarray) -> None:
+        """Give the nodes in the layer of a jump the rates of a function of distance / sqrt(t).
+
+        They spread nearly as that layer does, but not quite.
+        """
+        equations, t = self._equations, self._t
+        for index, (region, place) in enumerate(zip(self._origin.model.structure.regions, self._places, strict=True)):
+            if not any(place.map.layer):
+                continue
+            xi, slope, drift = (equations.read(Slot(kind, index), t, y, yp) for kind in (Input.XI, Input.ETA_XI, Input.ETA_T))
+            distance = xi if any(region.infinite) else xi - (xi > 1 / 2)
+            for field in (field.unknown for field in region.fields):
+                nodes, first = equations.assembly.nodes[field], equations.read(Slot(Input.FIRST_DERIVATIVE, field), t, y, yp)
+                rates = -first * (drift + distance * slope / (2 * t)) - yp[equations.assembly.anchors[field]]
+                has_jump = np.where(distance < 0, *(Jet(field, side=side) in self._origin.jumps for side in (1, 0)))
+                yp[nodes] = np.where(self._similar[nodes] & has_jump, rates, yp[nodes])
 
     def _widths(self, y: np.ndarray) -> list[float]:
         return self._probe(self._t, y, y).tolist()[: len(self._places)]

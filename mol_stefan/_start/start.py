@@ -57,6 +57,9 @@ def make_consistent(
 ) -> None:
     """Keep the differential unknowns, and solve in place for their rates and for the algebraic ones."""
     algebraic = equations.assembly.algebraic
+    if equations.assembly.is_semi_explicit and any(scheme.joints.size for scheme in equations.assembly.schemes):
+        # The rates in a thin element magnify every trial value of its ends, and would hide Newton's progress.
+        solver_of(equations, t, 1.0, 0.0, floor, algebraic).solve(y, yp)
     solver_of(equations, t, 1.0 * algebraic, ~algebraic / time, floor).solve(y, yp)
 
 

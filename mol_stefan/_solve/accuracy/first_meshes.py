@@ -12,9 +12,9 @@ from mol_stefan._problem.jets import POSITION, TIME
 from mol_stefan._run.events import has_axis
 from mol_stefan._solve.guards.sources import source_kernel
 from mol_stefan._solve.request import Request
-from mol_stefan._space.adaptation import Rules, with_elements
+from mol_stefan._space.adaptation import GRADING, Rules, with_elements
 from mol_stefan._space.features import Survey
-from mol_stefan._space.grids import STRONGEST_CLUSTER, Chebyshev, Grid
+from mol_stefan._space.grids import STRONGEST_CLUSTER, Chebyshev, Grid, breaks_of
 from mol_stefan._start.jumps import jump_positions
 from mol_stefan._start.lag import leaping_ends
 from mol_stefan._start.origin import Origin
@@ -26,6 +26,7 @@ AROUND_A_CORE = 8  # The clustering at the moving inner end of a shell, toward w
 # grid on this part of the last diffusion length, and the stretch that keeps the last profile clear of infinity.
 LEAP_NODES, LEAP_LENGTH, LEAP_STRETCH = 54, 0.3, 6
 FEW_ELEMENTS = 3  # Data whose every feature is seen by so few elements are smooth enough to start with one.
+GRADED_LEVELS = 8  # The thinnest element is then under a thousandth of its region.
 SAME_BREAK = 1e-9  # A feature that is found so near to a known jump is that jump.
 
 
@@ -34,6 +35,18 @@ class FirstMeshes(NamedTuple):
 
     grids: tuple[Grid, ...]
     rules: tuple[Rules, ...]
+    thin: tuple[bool, ...]
+
+    @property
+    def graded(self) -> tuple[Grid, ...]:
+        """Elements that grow thinner toward the ends, in each region that has a finite width."""
+        distances = GRADING ** -np.arange(1.0, GRADED_LEVELS + 1)
+        return tuple(
+            grid
+            if is_thin or not rules.conservative
+            else with_elements(replace(grid, still=True), np.unique([0, 1, *breaks_of(grid), *distances, *(1 - distances)]), rules).as_grid()
+            for grid, rules, is_thin in zip(*self, strict=True)
+        )
 
 
 def first_meshes(request: Request) -> FirstMeshes:
@@ -45,7 +58,7 @@ def first_meshes(request: Request) -> FirstMeshes:
         )
         for index in range(len(origin.ends))
     ]
-    return FirstMeshes(tuple(grid for grid, _ in found), tuple(rules for _, rules in found))
+    return FirstMeshes(tuple(grid for grid, _ in found), tuple(rules for _, rules in found), origin.thin)
 
 
 def _plain(origin: Origin, index: int) -> Grid:

@@ -81,8 +81,9 @@ class Adaptive(Ladder):
         tail = TAIL_PER_AIM * self._aim * TOLERANCE_RATIO ** (1 - level)
         degree = max(round(level - math.log10(self._aim)) + DEGREE_OVER_DIGITS, LOWEST_DEGREE + round(level))
         rules = tuple(each._replace(degree=degree, widest=guesses.widest_element) for each in self._first.rules)
-        grids = self._first.grids
-        if last is not None and last.settings.resolution:
+        # A start that fails on one polynomial may succeed where the elements at the ends are thin.
+        grids = self._first.graded if level else self._first.grids
+        if last is not None and last.settings.resolution and not (last.failure and last.end <= last.instants[0][1]):
             is_same_level = last.settings.resolution.tolerance == tail
             grids = tuple(map(lambda grid, own: finer(grid, own, not is_same_level), last.starting_grids, rules))
         else:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from mol_stefan._codegen.frame import FIRST_LAG
 from mol_stefan._dae.assembly import Assembly
 from mol_stefan._dae.scalars import width_kernel
 from mol_stefan._problem.jets import Jet
@@ -27,7 +28,7 @@ Watched = Mapping[sp.Expr, Callable[[np.ndarray], np.ndarray]]
 EVEN_TIMES, STEPS = np.linspace(0.04, 0.96, 24), 16
 SCALAR_STEPS = 500  # Scalars alone are cheap enough to compare at nearly every step.
 JUST_BEFORE = 1 - 1e-9  # The forcing may switch at a round time, and a run has no state within a switch.
-AFTER_START = 1e3  # Times the time of a singular start. Until then, its own error is measured apart.
+AFTER_START = 1e3  # Times the time of a singular start, or the lag of a front. Until then, runs differ by those.
 MOST_NODES = 200  # Of a region, at which fields are compared.
 
 
@@ -53,7 +54,8 @@ def difference(coarse: Attempt, fine: Attempt, watched: Watched | None = None, w
     count = SCALAR_STEPS if watched else STEPS * max(len(coarse.instants), 1)
     steps = coarse.times[:: 1 + coarse.times.size // count]
     times = np.sort(np.append(steps[steps < end * EVEN_TIMES[-1]], end * EVEN_TIMES)) * JUST_BEFORE
-    times = times[times > max(start, min(AFTER_START * start, SETTLING * end))]
+    artificial = max(start, *(run.discretization.equations.fixed.get(FIRST_LAG, 0.0) for run in (coarse, fine)))
+    times = times[times > max(start, min(AFTER_START * artificial, SETTLING * end))]
     times = times[np.minimum(time_weights(coarse, times), time_weights(fine, times)) >= 1]
     # Each run's last state is compared too, unless the solution is singular there.
     has_end = not {coarse.status, fine.status} & {Status.CLOSED, Status.FAILED}

@@ -18,7 +18,7 @@ from mol_stefan._solve.decay import decay_advice, decays, evolving_unknowns
 LOST = 10  # Times the noise: a distance that has no right digit.
 HARMFUL_GROWTH = 1e3  # Noise that grows this many times over passes the default accuracy.
 TIMES = 17  # At which the growth rate is found.
-LARGEST = 300  # Nodes. On more, the eigenvalues would take longer than the run, so a disturbance is followed
+LARGEST = 100  # Nodes. On more, the eigenvalues would take longer than the run, so a disturbance is followed
 STEPS = 100  # through so many steps.
 
 
