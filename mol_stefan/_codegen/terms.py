@@ -124,7 +124,11 @@ def _flow(frame: Frame, region: int, field: Field) -> sp.Expr:
     """The factor on a field's slope, as seen from the moving nodes, where the fields are flat."""
     symbols = frame.symbols
     drift, capacity = (field.equation.diff(symbols.symbol(field.unknown, *order)) for order in ((1, 0), (0, 1)))
-    flat = {symbols.symbol(*jet): sp.S.Zero for jet in symbols.within(drift) if jet.side is None and jet.unknown in symbols.home and (jet.dx or jet.dt)}
+    flat = {
+        symbols.symbol(*jet): sp.S.Zero
+        for jet in symbols.within(drift)
+        if jet.side is None and jet.unknown in symbols.home and (jet.dx or jet.dt)
+    }
     return frame.fix(drift.xreplace(flat), region) - frame.fix(capacity, region) * frame.node_velocity(region)
 
 
@@ -135,7 +139,9 @@ def _carried_out(frame: Frame, region: int, field: Field) -> sp.Expr:
     It is left out where fields diffuse into each other, or a coefficient jumps.
     """
     closure, symbols = frame.structure.regions[region], frame.symbols
-    curvatures = {each: {jet.unknown for jet in symbols.within(each.equation) if jet.dx == 2} for each in closure.fields}
+    curvatures = {
+        each: {jet.unknown for jet in symbols.within(each.equation) if jet.dx == 2} for each in closure.fields
+    }
     is_plain = all(found <= {each.unknown} for each, found in curvatures.items()) and curvatures[field]
     slope, conduction = symbols.symbol(field.unknown, dx=1), _conduction(frame, field)
     if not is_plain or _continuous(frame, closure, field) != slope or any(jet.dx for jet in symbols.within(conduction)):

@@ -23,7 +23,7 @@ from .fields import profiles
 from .integration import Integration
 from .monitor import Monitor, Resolution
 from .trajectory import SAME_TIME, State
-from .transfer import following_speeds, meshes_of, resumed
+from .transfer import following_speeds, resumed
 
 log = logging.getLogger("mol_stefan")
 
@@ -34,7 +34,9 @@ FINEST_ELEMENT = 3  # Diffusion lengths of the first instant: an element that is
 STEPS_BEFORE_COARSENING, WORTH_COARSENING = 250, 0.4
 LOOK_AHEAD = 1e3  # A state with a tail up to this many times too large still shows where refinement will be needed.
 NARROWING = 0.7  # A segment ends before moving breaks take more than this share of an element's width.
-TRAVELLING = 0.2  # Breaks move only if that cuts the rates at the nodes to this part, as it does for a travelling layer.
+TRAVELLING = (
+    0.2  # Breaks move only if that cuts the rates at the nodes to this part, as it does for a travelling layer.
+)
 
 
 class TooManyElements(SolveError):

@@ -345,7 +345,9 @@ def _events(request: Request, discretization: Discretization) -> Events:
     return Events(discretization, request.relations, request.whole.closed if request.whole else ())
 
 
-def _started(request: Request, settings: Settings, grids: tuple[Grid, ...], earlier: Discretization | None) -> tuple[Discretization, Events]:
+def _started(
+    request: Request, settings: Settings, grids: tuple[Grid, ...], earlier: Discretization | None
+) -> tuple[Discretization, Events]:
     """Find a first state at which nothing in `until` holds yet. An `earlier` one on other grids guides the search."""
     guesses, whole = settings.guesses, request.whole
     when = StartTime(

@@ -146,7 +146,9 @@ def _shorten_steps(result: Attempt, guesses: Guesses) -> Correction | None:
 def _lengthen_instant(result: Attempt, guesses: Guesses) -> Correction | None:
     """Measured data have a kink at every point, which no mesh of any use resolves until they have diffused."""
     resolution = result.settings.resolution
-    if not (resolution and result.has_outgrown_its_mesh and not result.run.steps and resolution.instant < LONGEST_INSTANT):
+    if not (
+        resolution and result.has_outgrown_its_mesh and not result.run.steps and resolution.instant < LONGEST_INSTANT
+    ):
         return None
     longer = min(LENGTHENING * resolution.instant, LONGEST_INSTANT)
     return Correction(guesses._replace(least_instant=longer), "the data have more detail than a mesh can follow")

@@ -226,7 +226,9 @@ def coarsened(mesh: Mesh, values: np.ndarray, rules: Rules) -> Mesh:
     return with_elements(mesh.grid, breaks, rules)
 
 
-def stillest_speeds(mesh: Mesh, rates: np.ndarray, slopes: np.ndarray, pinned: Sequence[float]) -> tuple[np.ndarray, float]:
+def stillest_speeds(
+    mesh: Mesh, rates: np.ndarray, slopes: np.ndarray, pinned: Sequence[float]
+) -> tuple[np.ndarray, float]:
     """Return the speeds of the breaks at which the values at the nodes change least, and the part of the change left.
 
     `rates` and `slopes` are relative to each field's range: by field, element and node. This minimises the sum over the

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .polynomials import composite_gauss, lobatto
+from .elements import element_of
+from .polynomials import composite_gauss, lobatto, tail
 
 Rows = Callable[[np.ndarray], np.ndarray]
 """Takes ascending eta, and returns a row of values for each function."""
@@ -20,6 +21,8 @@ ZOOM_POINTS, ZOOMS = 49, 14  # Each zoom narrows a bracket twelvefold, so these 
 ROUND_OFF = 1e-13  # Of a function's size: a second difference that no longer shows where a kink is.
 UNSEEN = 0.3  # Of a function's range: by how much it may stray from straight lines between the inner nodes.
 SEEING_NODES = 11  # In each element, as many as the coarsest grid has.
+SMOOTH_DEGREE, SMOOTH_TAIL = 64, 1e-6  # A polynomial, and the part of the range that its highest modes may have.
+MOST_RESOLVING = 40  # Elements. Data that need more are noisy, and the run decides how far to follow them.
 NARROWEST = 1e-10  # Of a region. An element is not halved further for a function's sake.
 
 
@@ -45,8 +48,19 @@ class Survey:
         rows = np.sort(rows[np.argsort(-bends[rows])[:MOST_CORNERS]])
         return np.unique([self._located(self._eta[row - 3], self._eta[row + 3]) for row in rows.tolist()])
 
-    def breaks(self, fixed: np.ndarray) -> np.ndarray:
-        """Return 0, 1 and the `fixed` breaks, with as many more as it takes for some node to see every feature."""
+    @property
+    def is_smooth(self) -> bool:
+        """Whether one polynomial of moderate degree represents each function."""
+        coarse = self._values[:, :: SAMPLES // SMOOTH_DEGREE]
+        lines = [np.interp(self._eta, self._eta[:: SAMPLES // SMOOTH_DEGREE], row) for row in coarse]
+        is_rough = np.abs(coarse @ tail(SMOOTH_DEGREE)) > SMOOTH_TAIL
+        return not (is_rough.any() or (np.abs(self._values - lines) > UNSEEN).any())
+
+    def breaks(self, fixed: np.ndarray, tolerance: float = np.inf) -> np.ndarray:
+        """Return 0, 1 and the `fixed` breaks, with as many more as it takes for some node to see every feature.
+
+        Up to a point, elements are also halved until their highest modes are under the `tolerance`.
+        """
         breaks = np.union1d(fixed, [0.0, 1.0])
         while self._varies.any():
             nodes = composite_gauss(breaks, SEEING_NODES)[0]
@@ -57,6 +71,9 @@ class Survey:
             lines = [np.interp(self._eta, marks, np.pad(row, ((0, 0), (1, 1)), "edge").ravel()) for row in seen]
             missed = self._eta[(np.abs(self._values - lines) > UNSEEN).any(axis=0)]
             which = np.unique(breaks[1:-1].searchsorted(np.setdiff1d(missed, breaks[1:-1])))
+            if breaks.size <= MOST_RESOLVING:
+                tails = np.abs((seen - seen[..., :1]) @ element_of(SEEING_NODES + 1).inner_tail[:, 1:-1].T)
+                which = np.union1d(which, np.flatnonzero((tails > tolerance).any(axis=(0, 2))))
             which = which[np.diff(breaks)[which] > NARROWEST]
             if not which.size or breaks.size > SAMPLES // SEEING_NODES // 4:
                 break

@@ -137,8 +137,12 @@ def data_for(
     return other.fixed, data
 
 
-def _placements(origin: Origin, grids: tuple[Grid, ...], maps: tuple[NodeMap, ...], resolves_data: bool = False) -> list[Placement]:
-    places = [Placement(origin, index, grid, waves.fastest(origin, index), resolves_data) for index, grid in enumerate(grids)]
+def _placements(
+    origin: Origin, grids: tuple[Grid, ...], maps: tuple[NodeMap, ...], resolves_data: bool = False
+) -> list[Placement]:
+    places = [
+        Placement(origin, index, grid, waves.fastest(origin, index), resolves_data) for index, grid in enumerate(grids)
+    ]
     for place, node_map in zip(places, maps, strict=False):
         place.map = node_map
     return places

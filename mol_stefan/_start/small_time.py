@@ -126,10 +126,15 @@ class SmallTime:
         for index, (region, place) in enumerate(zip(self._origin.model.structure.regions, self._places, strict=True)):
             if not any(place.map.layer):
                 continue
-            xi, slope, drift = (equations.read(Slot(kind, index), t, y, yp) for kind in (Input.XI, Input.ETA_XI, Input.ETA_T))
+            xi, slope, drift = (
+                equations.read(Slot(kind, index), t, y, yp) for kind in (Input.XI, Input.ETA_XI, Input.ETA_T)
+            )
             distance = xi if any(region.infinite) else xi - (xi > 1 / 2)
             for field in (field.unknown for field in region.fields):
-                nodes, first = equations.assembly.nodes[field], equations.read(Slot(Input.FIRST_DERIVATIVE, field), t, y, yp)
+                nodes, first = (
+                    equations.assembly.nodes[field],
+                    equations.read(Slot(Input.FIRST_DERIVATIVE, field), t, y, yp),
+                )
                 rates = -first * (drift + distance * slope / (2 * t)) - yp[equations.assembly.anchors[field]]
                 has_jump = np.where(distance < 0, *(Jet(field, side=side) in self._origin.jumps for side in (1, 0)))
                 yp[nodes] = np.where(self._similar[nodes] & has_jump, rates, yp[nodes])

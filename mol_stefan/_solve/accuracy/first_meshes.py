@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mol_stefan._codegen.kernels import Kernel
+from mol_stefan._codegen.model import Model
 from mol_stefan._problem.jets import POSITION, TIME
 from mol_stefan._run.events import has_axis
 from mol_stefan._solve.guards.sources import source_kernel
@@ -25,7 +28,7 @@ AROUND_A_CORE = 8  # The clustering at the moving inner end of a shell, toward w
 # A front that leaps needs a layer resolved from its birth: the least nodes, the spacing at the front as that of an even
 # grid on this part of the last diffusion length, and the stretch that keeps the last profile clear of infinity.
 LEAP_NODES, LEAP_LENGTH, LEAP_STRETCH = 54, 0.3, 6
-FEW_ELEMENTS = 3  # Data whose every feature is seen by so few elements are smooth enough to start with one.
+DATA_TAIL = 1e-4  # Of their range. Data are resolved so far at once, and then as far as each run needs.
 GRADED_LEVELS = 8  # The thinnest element is then under a thousandth of its region.
 SAME_BREAK = 1e-9  # A feature that is found so near to a known jump is that jump.
 
@@ -44,7 +47,9 @@ class FirstMeshes(NamedTuple):
         return tuple(
             grid
             if is_thin or not rules.conservative
-            else with_elements(replace(grid, still=True), np.unique([0, 1, *breaks_of(grid), *distances, *(1 - distances)]), rules).as_grid()
+            else with_elements(
+                replace(grid, still=True), np.unique([0, 1, *breaks_of(grid), *distances, *(1 - distances)]), rules
+            ).as_grid()
             for grid, rules, is_thin in zip(*self, strict=True)
         )
 
@@ -82,37 +87,41 @@ def _toward_leap(request: Request, index: int, side: int) -> Grid:
 
 
 def _surveyed(origin: Origin, index: int, grid: Grid) -> tuple[Grid, Rules]:
-    """Put breaks on each jump and kink in the data and the coefficients, and around each narrow peak."""
-    structure = origin.model.structure
+    """Put breaks on each jump and kink in the data and the coefficients, and around each narrow feature."""
+    structure, region = origin.model.structure, origin.model.structure.regions[index]
     # An infinite region may hold an infinite amount of heat, which no scheme can keep count of.
-    rules = Rules(FIRST_DEGREE, conservative=not any(structure.regions[index].infinite), fields=len(structure.regions[index].fields))
-    sources = source_kernel(origin.model, index, fixed=False)
-    steady = [k for k, f in enumerate(sources.outputs) if not (f.has(TIME) or origin.model.symbols.within(f))]
-    if origin.thin[index] or (origin.is_uniform(index) and not steady and not structure.is_rough_in_space):
-        return with_elements(
-            grid, np.array([0.0, 1.0]), rules
-        ).as_grid() if structure.is_rough_in_space else grid, rules
-    still = replace(grid, still=True)
-    place = Placement(origin, index, still, 0.0)
-
-    def coefficients(eta: np.ndarray) -> np.ndarray:
-        return sources({**origin.values, POSITION: place.positions(eta, 0.0)}, eta.size)[steady]
-
-    pinned = place.eta(np.array(jump_positions(origin, index), float), 0.0)
-    if steady:
-        survey = Survey(coefficients)
-        corners = _apart(survey.corners(), pinned)
-        breaks = survey.breaks(corners)
-        pinned = breaks[1:-1] if breaks.size > FEW_ELEMENTS + 1 else corners
-    corners, breaks = pinned, np.union1d(pinned, [0, 1])
-    if not origin.is_uniform(index):
-        survey = Survey(lambda eta: origin.profile(index, place.positions(eta, 0.0)))
-        corners = _apart(survey.corners(), pinned)
-        breaks = survey.breaks(corners)
+    rules = Rules(FIRST_DEGREE, conservative=not any(region.infinite), fields=len(region.fields))
+    still, sources = replace(grid, still=True), _steady_sources(origin.model, index)
+    breaks = pinned = np.empty(0)
+    if not origin.thin[index] and (sources.outputs or structure.flux_jumps[index] or not origin.is_uniform(index)):
+        place = Placement(origin, index, still, 0.0)
+        breaks = pinned = place.eta(np.array(jump_positions(origin, index), float), 0.0)
+        if sources.outputs:
+            survey = Survey(lambda eta: sources({**origin.values, POSITION: place.positions(eta, 0.0)}, eta.size))
+            breaks = pinned = _breaks_for(survey, pinned, math.inf)
+        if not origin.is_uniform(index):
+            breaks = _breaks_for(
+                Survey(lambda eta: origin.profile(index, place.positions(eta, 0.0))), pinned, DATA_TAIL
+            )
     rules = rules._replace(pinned=tuple(pinned.tolist()))
-    if corners.size or breaks.size > FEW_ELEMENTS + 1:  # Nodes that followed a layer would sweep across the features.
-        return with_elements(still, breaks, rules).as_grid(), rules
-    return with_elements(grid, np.array([0.0, 1.0]), rules).as_grid() if structure.is_rough_in_space else grid, rules
+    if breaks.size:  # Nodes that followed a layer from an end would sweep across the features.
+        return with_elements(still, np.union1d(breaks, [0, 1]), rules).as_grid(), rules
+    if structure.is_rough_in_space:  # A kink that follows a field is cheaper for elements, which need only its flux.
+        return with_elements(grid, np.array([0.0, 1.0]), rules).as_grid(), rules
+    return grid, rules
+
+
+@functools.lru_cache(maxsize=64)
+def _steady_sources(model: Model, index: int) -> Kernel:
+    """The functions in a region's equations that depend on position and on nothing that changes."""
+    functions = source_kernel(model, index, fixed=False).outputs
+    return Kernel([each for each in functions if not (each.has(TIME) or model.symbols.within(each))], compiled=False)
+
+
+def _breaks_for(survey: Survey, known: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the inner breaks that some functions call for, with the `known` ones."""
+    corners = _apart(survey.corners(), known)
+    return known if corners.size == known.size and survey.is_smooth else survey.breaks(corners, tolerance)[1:-1]
 
 
 def _apart(found: np.ndarray, known: np.ndarray) -> np.ndarray:
