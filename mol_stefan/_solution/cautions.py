@@ -37,10 +37,12 @@ def limit_for(accuracy: float | None, estimate: float) -> float:
 def unresolved(doubt: Doubt | None, t0: float) -> str | None:
     if doubt is None:
         return None
-    return (
-        f"at t = {t0 + doubt.time:.9g}, {text(doubt.quantity)} may be off by {doubt.error:.0e} of its scale, as where a"
-        " layer is too thin for the grid: ask for a higher accuracy, or give a finer grid"
+    cause = (
+        "so soon after the start of the run: list a far earlier time in t_eval"
+        if doubt.is_from_start
+        else "as where a layer is too thin for the grid: ask for a higher accuracy, or give a finer grid"
     )
+    return f"at t = {t0 + doubt.time:.9g}, {text(doubt.quantity)} may be off by {doubt.error:.0e} of its scale, {cause}"
 
 
 def after_decay(

@@ -21,16 +21,20 @@ from .segments import RunEvaluator
 
 LEAST_RANGE = 1e-7  # Of a field's reference. Round-off in the equations is a visible part of a smaller range.
 MOST_RANGE_TIMES = 400  # Steps of a run at which a field's range is taken. It bounds the memory and the work.
+# A layer that grows from a jump in a finite region starts with nearly, not exactly, its similarity profile. It runs
+# ahead or behind by a fixed time, so its relative error is this number times the time of the start over the time.
+START_MEMORY = 0.025
 # Fractions of a run that stand for all of it. They are irrational, so that none lies at a switch in the forcing.
 TYPICAL = (np.arange(8) + np.sqrt(0.5)) / 8
 
 
 class Doubt(NamedTuple):
-    """The relative `error` that a `quantity` may have at a `time`."""
+    """The relative `error` that a `quantity` may have at a `time`, from the grid or from the start."""
 
     error: float
     time: float
     quantity: sp.Expr
+    is_from_start: bool = False
 
 
 class Resolution:
@@ -53,7 +57,7 @@ class Resolution:
             for jet in jets
             for doubt in self._doubts(segment, jet, times[rows], x)
         )
-        return max(doubts, key=lambda doubt: doubt.error, default=None)
+        return max([*doubts, *self._memories(jets, float(times.min()))], key=lambda doubt: doubt.error, default=None)
 
     def _doubts(self, segment: Evaluator, jet: Jet, times: np.ndarray, x: np.ndarray | None) -> Iterator[Doubt]:
         """The tests go from cheap to dear, and few times pass on from one to the next."""
@@ -74,13 +78,24 @@ class Resolution:
                 eta, is_in = segment.grid_coordinate(region, t, x, start, width)
                 asked = eta[is_in & ~np.isin(eta, exact_ends(self._structure, jet))]
                 error = errors[row, segment.schemes[region].nodes[1:-1].searchsorted(asked, "right")].max(initial=0)
-            problem = self._run.problem
-            quantity = field.diff((problem.regions[region].x, jet.dx), (problem.t, jet.dt))
+            quantity = self._written(jet)
             if (jet.dx or jet.dt) and error > self._limit * scale:
                 unit = (width * self._length(segment, region, t)) ** jet.dx * self._run.end**jet.dt
                 scale = max(scale, unit * np.fmax.reduce(np.abs(segment.at_nodes(quantity, region, t))))
             if error > self._limit * scale:
                 yield Doubt(float(error / scale), t, quantity)
+
+    def _memories(self, jets: Iterable[Jet], t: float) -> Iterator[Doubt]:
+        """Yield the errors that the start has left. A time before the start has a warning of its own."""
+        if t >= self._run.start and (error := START_MEMORY * self._run.start / t) > self._limit:
+            for jet in jets:
+                layers = self._run.first.maps[self._structure.symbols.home[jet.unknown]].layer
+                if any(layers) if jet.side is None else layers[jet.side]:
+                    yield Doubt(error, t, self._written(jet), is_from_start=True)
+
+    def _written(self, jet: Jet) -> sp.Expr:
+        problem, region = self._run.problem, self._structure.symbols.home[jet.unknown]
+        return jet.unknown.diff((problem.regions[region].x, jet.dx), (problem.t, jet.dt))
 
     def _in_units_of_range(self, segment: Evaluator, jet: Jet, times: np.ndarray, nodal: np.ndarray) -> np.ndarray:
         """Return the error at each time between each two nodes, with the region's length and the duration as units."""

@@ -6,6 +6,8 @@ import functools
 
 import numpy as np
 
+MOST_MISSED = 10  # Modes of one size that are taken to add up. More of them differ too much in their phases.
+
 
 @functools.lru_cache(maxsize=64)
 def lobatto(n: int) -> np.ndarray:
@@ -47,10 +49,11 @@ def tail(n: int, more: int = 0) -> np.ndarray:
 def remainder(highest: np.ndarray, lower: np.ndarray, gap: int, degree: int) -> np.ndarray:
     """Add up the modes beyond a `degree`, from the size of the `highest` ones and of those that lie `gap` lower.
 
-    They are taken to go on falling at that rate. Those that do not fall, as at a jump, count half the degree times.
+    They are taken to go on falling at that rate. Those that do not fall, as at a jump or in noise, count half the degree
+    times, up to a limit.
     """
     ratio = (highest / (lower + 1e-300)) ** (1 / gap)
-    return highest * ratio / np.maximum(1 - ratio, 2 * ratio / degree)
+    return highest * ratio / np.maximum(1 - ratio, ratio / min(degree / 2, MOST_MISSED))
 
 
 def truncate(values: np.ndarray, n: int) -> np.ndarray:

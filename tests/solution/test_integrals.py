@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from pytest import approx
-from stefan import heat, s, slab, slope, t, u, x
+from stefan import heat, one_phase, s, slab, slope, t, u, x
 
 import mol_stefan as ms
 from mol_stefan import derive
@@ -131,3 +131,67 @@ def test_a_balance_of_an_infinite_amount_of_heat_is_refused():
     )
     with pytest.raises(ms.ProblemError, match="diverges"):
         balance.defect(solution)
+
+
+@on_coarse_grids
+def test_the_square_of_an_error_is_not_lost_beside_that_of_the_solution():
+    solution = ms.solve(slab(left=u - 1, right=u - 2, initial=1 + x), 0.1, grid=ms.FiniteVolume(4))
+    assert solution(sp.Integral((u - 1 - x) ** 2, (x, 0, 1)), 0.1) == approx(0, abs=1e-14)
+
+
+@functools.cache
+def in_time(name):
+    return {
+        "newborn": lambda: ms.solve(one_phase(), 1),
+        "smooth": lambda: ms.solve(slab(initial=sp.sin(sp.pi * x)), 1),
+        "quench": lambda: ms.solve(slab(left=u - 1), 1),
+        "half-line": lambda: ms.solve(problem(0, oo, heat(), u - 1, u, 0), 1),
+        "switch": lambda: ms.solve(slab(left=u - sp.Heaviside(t - 0.5)), 1),
+    }[name]()
+
+
+@pytest.mark.parametrize(
+    ("name", "integrand", "pole"),
+    [
+        ("newborn", 1 / t, 0),
+        ("newborn", slope(position=0) ** 2, 0),
+        ("newborn", s.diff(t) / s, 0),
+        ("newborn", 1 / (s - 1), 0.65),
+        ("smooth", 1 / t, 0),
+        ("smooth", slope(position=0) / t**2, 0),
+        ("smooth", 1 / (1 - t), 1),
+        ("smooth", (t - 0.3) ** -2, 0.3),
+        ("quench", slope(position=0) ** 2, 0),
+        ("half-line", slope(position=0) / sp.sqrt(t), 0),
+        ("switch", slope(position=0) ** 2, 0.5),
+    ],
+    ids=str,
+)
+def test_a_divergent_integral_over_time_is_refused(name, integrand, pole):
+    with pytest.raises(ms.ProblemError, match=f"diverges: toward t = {pole}"):
+        in_time(name).integral(integrand)
+
+
+@pytest.mark.parametrize(
+    ("name", "integrand", "total"),
+    [
+        ("newborn", 1 / sp.sqrt(t), 2),
+        ("newborn", s.diff(t) ** 2 * t / s**2 * t, 1 / 4),
+        ("smooth", slope(position=0) ** 2, (1 - np.exp(-2 * np.pi**2)) / 2),
+        ("smooth", sp.sin(t - 0.3) / (t - 0.3), float(sp.Si(0.3) + sp.Si(0.7))),
+        ("half-line", slope(position=0) ** 2 * t, 1 / np.pi),
+        ("half-line", slope(position=0), -2 / np.sqrt(np.pi)),
+    ],
+    ids=str,
+)
+def test_a_convergent_integral_over_time_is_right(name, integrand, total):
+    assert in_time(name).integral(integrand) == approx(total, rel=1e-4)
+
+
+@on_coarse_grids
+@pytest.mark.parametrize("grid", COARSE, ids=str)
+@pytest.mark.parametrize("wall", [sp.sin(5 * t), sp.Heaviside(t - 0.5), 1], ids=str)
+def test_the_heat_through_a_wall_is_that_which_is_stored(wall, grid):
+    solution = ms.solve(slab(left=u - wall, right=u.diff(x)), 1, grid=grid, rtol=1e-10)
+    first, last = solution(sp.Integral(u, (x, 0, 1)), [0, 1])
+    assert last - first == approx(-solution.integral(slope(position=0)), abs=1e-8)

@@ -39,7 +39,8 @@ def test_it_holds_the_start_and_exactly_what_was_reported():
     for found, reported in zip((raw.t, raw.y, raw.yp), wanted, strict=True):
         assert np.array_equal(found, reported)
     values = system.unpack(raw.t[-1], raw.y[-1])[u][1]
-    assert raw.solution.profile(u, 1)[1] == pytest.approx(values, abs=1e-12)
+    with pytest.warns(ms.ResolutionWarning, match="u may be off by 1e-04"):
+        assert raw.solution.profile(u, 1)[1] == pytest.approx(values, abs=1e-12)
     assert values[-1] - solution.profile(u, 1)[1][-1] == pytest.approx(1e-4)  # The solution itself is corrected.
 
 

@@ -301,10 +301,10 @@ def test_problems_display_as_mathematics():
 
 
 def test_evaluation_outlives_the_caches(solution):
-    from mol_stefan._solution import evaluate
+    from mol_stefan._solution import formulas
 
     speed = solution(s.diff(t), t=1)
-    evaluate._frame.cache_clear()
+    formulas.frame_of.cache_clear()
     again = ms.solve(one_phase(), 1)
     assert again(u, t=1, x=0) == approx(1)
     assert again(s.diff(t), t=1) == solution(s.diff(t), t=1) == speed == approx(LAM, rel=1e-6)

@@ -25,5 +25,5 @@ def is_level(share: float, next_share: float, ratio: float, slowest: float = SLO
 def has_pole(values: np.ndarray, length: float, whole: float) -> bool:
     """Whether values at the distances ``length * APPROACH`` from a point make the integral `whole` diverge there."""
     share, next_share = np.abs(values * length) * APPROACH
-    is_negligible = np.isfinite(whole) and next_share <= NEGLIGIBLE_SHARE * abs(whole)
+    is_negligible = not whole or (np.isfinite(whole) and next_share <= NEGLIGIBLE_SHARE * abs(whole))
     return not is_negligible and is_level(share, next_share, APPROACH[0] / APPROACH[1])

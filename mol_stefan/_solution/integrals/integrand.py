@@ -19,6 +19,12 @@ if TYPE_CHECKING:
     from .adaptive import Function
 
 
+@functools.lru_cache(maxsize=256)
+def _is_separable(expression: sp.Expr, fields: tuple[sp.Symbol, ...]) -> bool:
+    nonlinear = (node for node in expression.atoms(sp.Pow, sp.Function, sp.Min, sp.Max) if not node.is_Piecewise)
+    return not any(node.has(POSITION) and node.has(*fields) for node in nonlinear)
+
+
 class Integrand:
     """A formula at the time `t`. `inputs` has all that it needs but what varies across the region.
 
@@ -45,6 +51,14 @@ class Integrand:
     def reach(self) -> float:
         """The distance that holds half of the nodes of an infinite region."""
         return self.node_map.reach(self._moment)[0]
+
+    @property
+    def is_density(self) -> bool:
+        """Whether it is a sum of functions of position times functions of the fields, as what is conserved is.
+
+        Otherwise it may be like (u - exact)**2, which is far smaller than in a uniform state, and must not be split.
+        """
+        return _is_separable(self._formula.kernel.outputs[0], tuple(self._formula.inside))
 
     @functools.cached_property
     def nodal(self) -> dict[sp.Expr, np.ndarray]:

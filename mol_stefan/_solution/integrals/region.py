@@ -87,7 +87,7 @@ def _between(integrand: Integrand, eta: np.ndarray, limits: np.ndarray) -> tuple
     """Return the integral between finite limits, and the values near each."""
     points, weights = integrand.scheme.quadrature(*eta)
     x, spacing, values, probes = _sampled(integrand, points, eta)
-    if integrand.scheme.conserves or not integrand.fields:
+    if (integrand.scheme.conserves and integrand.is_density) or not integrand.fields:
         uniform = integrand.uniform(integrand.far_side)
         # The uniform state need not lie in the integrand's domain, as with log(u) and a reference of zero.
         if math.isfinite(base := adaptive.between(uniform, *limits)):

@@ -28,7 +28,7 @@ class Tail:
     """The half-line from `start` toward one `side`.
 
     The integral over it is `base`, plus the quadrature of the integrand less what is `subtracted`. That is the
-    integrand of the far values. But if this has no integral, the fields must cancel it, and nothing is subtracted.
+    integrand of the far values. But if this has no integral, or the integrand is no density, nothing is subtracted.
     """
 
     def __init__(self, integrand: Integrand, side: int, start: float) -> None:
@@ -36,7 +36,8 @@ class Tail:
         self._uniform = integrand.uniform(side)
         self._outward = slice(None, None, 1 if side else -1)
         self._eta = integrand.scheme.nodes[self._outward]
-        self.base = adaptive.to_infinity(self._uniform, start, (1 if side else -1) * integrand.reach)
+        length = (1 if side else -1) * integrand.reach
+        self.base = adaptive.to_infinity(self._uniform, start, length) if integrand.is_density else math.nan
         self._is_split = math.isfinite(self.base)
         if not self._is_split:
             self.base, self._is_split = 0.0, self._is_uniform_state_noise()

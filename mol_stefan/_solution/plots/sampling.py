@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from mol_stefan._errors import ProblemError
+from mol_stefan._errors import ProblemError, ResolutionWarning
 from mol_stefan._problem import Region
 from mol_stefan._problem.trace import expression as checked
 from mol_stefan._solution.formulas import region_index
+from mol_stefan._support.warning import diverted
 
 if TYPE_CHECKING:
     from mol_stefan._solution.solution import Solution
+
+_MOST_NODES = 1000  # That a curve is drawn at. A figure has about as many pixels across.
 
 
 def moments(solution: Solution, count: int) -> np.ndarray:
@@ -101,7 +104,7 @@ def window(solution: Solution, expressions: Sequence[sp.Expr], times: np.ndarray
         infinite = np.isinf(ends[:, 0])
         is_open |= infinite
         for t in times[:: -1 - times.size // 12] if infinite.any() else ():
-            nodes = solution.profile(expression, t)[0]  # Far out, they lie too far apart to place the cut.
+            nodes = _nodes(solution, expression, t)  # Far out, they lie too far apart to place the cut.
             x = np.interp(np.linspace(0, nodes.size - 1, 400), np.arange(nodes.size), nodes)
             values = solution(expression, t, x, outside=np.nan)
             for side in np.flatnonzero(infinite):
@@ -120,5 +123,25 @@ def mesh(
     a, b = ends_of(solution, region_of(solution, expression), times).clip(*limits)
     # The cosines crowd toward the ends, where the thin layers are.
     x = a[:, None] + np.outer(b - a, (1 - np.cos(np.linspace(0, np.pi, 241))) / 2)
+    rows = [_with_nodes(row, _nodes(solution, expression, t)) for t, row in zip(times, x, strict=True)]
+    x = np.array([_filled(row, max(map(len, rows))) for row in rows])
     values = [solution(expression, t, row, outside=np.nan) for t, row in zip(times, x, strict=True)]
     return x, np.array(values)
+
+
+def _nodes(solution: Solution, expression: sp.Expr, t: float) -> np.ndarray:
+    with diverted(ResolutionWarning):  # The values there are not used.
+        return solution.profile(expression, t)[0]
+
+
+def _with_nodes(x: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """Add the nodes that lie among some positions, and points midway between those: a mesh crowds at inner layers."""
+    places = np.linspace(0, nodes.size - 1, min(2 * nodes.size - 1, _MOST_NODES))
+    added = np.interp(places, np.arange(nodes.size), nodes)
+    return np.sort(np.append(x, added[(x[0] < added) & (added < x[-1])]))
+
+
+def _filled(x: np.ndarray, size: int) -> np.ndarray:
+    """Insert points among ascending ones, evenly by number, until there are `size` of them."""
+    places = np.linspace(0, x.size - 1, size - x.size + 2)[1:-1]
+    return np.sort(np.append(x, np.interp(places, np.arange(x.size), x)))

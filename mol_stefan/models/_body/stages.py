@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from mol_stefan._errors import Reason, SolveError
+from mol_stefan._errors import Reason, ResolutionWarning, SolveError
 from mol_stefan._problem import Problem, Region
 from mol_stefan._problem.tabulation import tables_in
 from mol_stefan._run.events import CLOSED
@@ -21,6 +21,7 @@ from mol_stefan._solve.accuracy.plans import DEFAULT_ACCURACY, plan_for
 from mol_stefan._solve.entry import solve_by_plan
 from mol_stefan._solve.request import WholeRun, checked_request
 from mol_stefan._support.deadline import timed_out
+from mol_stefan._support.warning import diverted
 
 from . import equations as symbols
 from .layers import Event, Layers
@@ -82,7 +83,8 @@ class Sequence:
                 message = f"the flux takes a wall to absolute zero at t = {end:.6g} s"
                 raise SolveError(message, replace(solution, status=Status.FAILED), Reason.UNPHYSICAL)
 
-            state = solution.state()
+            with diverted(ResolutionWarning):  # A layer that has closed is not resolved, and is about to be dropped.
+                state = solution.state()
             edges = (layers.edges[0], *(state[front] for front in equations.fronts), layers.edges[-1])
             layers = replace(layers, edges=edges, excesses=tuple(state[field] for field in equations.fields))
             gone = _closed_layers(solution, layers)
