@@ -65,14 +65,16 @@ class Guesses(NamedTuple):
     """What a run has to assume beforehand, and a later one may know better.
 
     `horizon` is the expected end, if that is sooner than the one asked for. `is_seeded` and `least_seed` are as for
-    `StartTime`, and `least_start` is the earliest fraction for a start. No step is longer than `max_step`, and no
-    element wider than the part `widest_element` of its region.
+    `StartTime`, and `least_start` is the earliest fraction for a start. `least_instant` is the least part of the time
+    scale that is left unresolved after a jump. No step is longer than `max_step`, and no element
+    wider than the part `widest_element` of its region.
     """
 
     horizon: float = math.inf
     is_seeded: bool = False
     least_seed: float = 0.0
     least_start: float = 0.0
+    least_instant: float = 0.0
     max_step: float = math.inf
     widest_element: float = 1.0
     tuning: Tuning | None = None
@@ -339,8 +341,9 @@ def _started(request: Request, settings: Settings, grids: tuple[Grid, ...]) -> t
         lag=lag_fraction(settings.rtol),
     )
     decaying = [unknown for unknown, _ in guesses.tuning.decays] if guesses.tuning else []
+    resolves_data = settings.resolution is not None and not guesses.least_instant
     for _ in range(1 + MOST_EARLIER_STARTS):
-        discretization = prepare(request.problem, grids, when, decaying, request.origin, settings.maps)
+        discretization = prepare(request.problem, grids, when, decaying, request.origin, settings.maps, resolves_data)
         events = _events(request, discretization)
         start = discretization.start
         if not (met := events.met(start.t, start.y, start.yp)):

@@ -11,10 +11,11 @@ from mol_stefan._dae.newton import NoSolution
 from mol_stefan._dae.scalars import scalars_of
 from mol_stefan._errors import Reason, SolveError
 from mol_stefan._run.safeguards import Safeguard
+from mol_stefan._solution import Status
 from mol_stefan._start.first_state import LATE, refusal
 
 from .attempt import Attempt, Guesses, Tuning
-from .decay import decays_to_follow, seeds
+from .decay import decays_to_follow, evolving_unknowns, seeds
 from .guards.ranges import find_table_overrun
 from .guards.skipping import find_skipped_peak
 from .guards.sources import find_unsampled_sources
@@ -26,12 +27,16 @@ TOO_LARGE, CAUSES_FAILURE = 10, 1e4
 # A tuned run may take this many times the steps of the plain one, and so many more for a decay.
 TUNED_STEPS, DECAY_STEPS = 10, 5000
 STEPS_ACROSS_PEAKS = 10_000  # As many as the points at which a function is searched for them.
+LENGTHENING, LONGEST_INSTANT = 100, 1e-3  # Of the time scale, for data with more detail than a mesh can follow.
 NARROWING, NARROWEST_ELEMENT = 8, 1 / 64  # For the search for a moving source that falls between the nodes.
 
 
 class Correction(NamedTuple):
+    """Better guesses. Unless it `spoils_run`, they are only for the runs to come, and this one can still check those."""
+
     guesses: Guesses
     reason: str
+    spoils_run: bool = True
 
 
 def correction_for(result: Attempt) -> Correction | None:
@@ -122,7 +127,10 @@ def _tune_tolerances(result: Attempt, guesses: Guesses) -> Correction | None:
         return None
     budget = TUNED_STEPS * result.run.steps + DECAY_STEPS
     tuning = Tuning(tuple(caps), tuple((followed | decays).items()), budget)
-    return Correction(guesses._replace(tuning=tuning), " and ".join(reasons))
+    # Only the last digits depend on a decay that cannot regrow, and that does not decide when the run ends.
+    is_harmless = len(reasons) == len(decays) and result.status is Status.FINISHED
+    is_harmless &= not any(evolving_unknowns(result.discretization.structure)[unknown] for unknown in decays)
+    return Correction(guesses._replace(tuning=tuning), " and ".join(reasons), spoils_run=not is_harmless)
 
 
 def _shorten_steps(result: Attempt, guesses: Guesses) -> Correction | None:
@@ -133,6 +141,15 @@ def _shorten_steps(result: Attempt, guesses: Guesses) -> Correction | None:
     tuning = guesses.tuning and replace(guesses.tuning, step_budget=guesses.tuning.step_budget + STEPS_ACROSS_PEAKS)
     shorter = guesses._replace(max_step=result.end / STEPS_ACROSS_PEAKS, tuning=tuning)
     return Correction(shorter, f"a step passed over a narrow peak in a function of {unknown}")
+
+
+def _lengthen_instant(result: Attempt, guesses: Guesses) -> Correction | None:
+    """Measured data have a kink at every point, which no mesh of any use resolves until they have diffused."""
+    resolution = result.settings.resolution
+    if not (resolution and result.has_outgrown_its_mesh and not result.run.steps and resolution.instant < LONGEST_INSTANT):
+        return None
+    longer = min(LENGTHENING * resolution.instant, LONGEST_INSTANT)
+    return Correction(guesses._replace(least_instant=longer), "the data have more detail than a mesh can follow")
 
 
 def _narrow_elements(result: Attempt, guesses: Guesses) -> Correction | None:
@@ -151,5 +168,6 @@ CORRECTIONS = (
     _start_earlier,
     _tune_tolerances,
     _shorten_steps,
+    _lengthen_instant,
     _narrow_elements,
 )

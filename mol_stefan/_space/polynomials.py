@@ -46,6 +46,12 @@ def tail(n: int, more: int = 0) -> np.ndarray:
     return np.abs(_barycentric_weights(n))[:, None] * np.cos(np.pi * np.outer(np.arange(n + 1), degrees) / n) * 2 / n
 
 
+def coefficients(values: np.ndarray) -> np.ndarray:
+    """The Chebyshev coefficients of values at `lobatto` nodes, but for their signs and a factor 2 in the end ones."""
+    n = values.shape[-1] - 1
+    return values * np.abs(_barycentric_weights(n)) @ np.cos(np.pi * np.outer(*[np.arange(n + 1)] * 2) / n) * 2 / n
+
+
 def remainder(highest: np.ndarray, lower: np.ndarray, gap: int, degree: int) -> np.ndarray:
     """Add up the modes beyond a `degree`, from the size of the `highest` ones and of those that lie `gap` lower.
 

@@ -39,7 +39,9 @@ STEEP, POINTS_IN_CELL, MOST_JUMPS = 1e-3, 2000, 200
 class Placement:
     """A region at t = 0: its node `map`, its `diffusivity` (0 if it has none) and its own `time` scale (or inf)."""
 
-    def __init__(self, origin: Origin, index: int, grid: Grid, wave_speed: float) -> None:
+    def __init__(self, origin: Origin, index: int, grid: Grid, wave_speed: float, resolves_data: bool = False) -> None:
+        """If the grid is known to resolve the data, their values at its nodes are all that it needs."""
+        self._resolves_data = resolves_data
         self._origin, self._index, self._grid = origin, index, grid
         self.has_rough_data = False
         self._region = region = origin.model.structure.regions[index]
@@ -149,6 +151,8 @@ class Placement:
             initial[symbols.symbol(f.unknown)] if origin.has_data(f) else sp.S.Zero for f in self._region.fields
         ]
         values = sample(eta)
+        if self._resolves_data:
+            return values
         for row, (field, formula) in enumerate(zip(self._region.fields, formulas, strict=True)):
             # Nodes that start from a point sweep across the data, and smooth over what they have missed of it.
             self.has_rough_data |= is_rough(formula, POSITION) or (self.map.is_singular and formula.has(POSITION))

@@ -43,7 +43,7 @@ def controlled(request: Request, plan: Plan) -> Controlled:
         ladder, repeats = plan.ladders[decision.ladder], sum(trial.run == decision for trial in trials)
         # A run goes on from what the last one on its ladder has found out about the mesh.
         earlier = (runs[k] for k in sorted(runs, reverse=True) if trials[k].run.ladder == decision.ladder)
-        last = next((run for run in earlier if isinstance(run, Attempt)), None)
+        last = next((run for run in earlier if isinstance(run, Attempt) and not run.has_outgrown_its_mesh), None)
         if not (repeats or decision.is_probe):
             guesses = guesses._replace(least_seed=0.0)  # A finer grid may do with a narrower seed.
         settings = ladder.settings(request, decision, guesses, last)
@@ -51,8 +51,11 @@ def controlled(request: Request, plan: Plan) -> Controlled:
             log.info("rerun with %s, to %s", settings, "measure an error" if decision.is_probe else "refine")
         run = _made(request, settings, plan)
         may_correct = isinstance(run, Attempt) and not decision.is_probe and repeats < MOST_CORRECTIONS
-        if may_correct and (correction := correction_for(run)):  # type: ignore[arg-type]
-            guesses, trial = correction.guesses, Trial(decision, Outcome.MISGUIDED)
+        correction = correction_for(run) if may_correct else None  # type: ignore[arg-type]
+        guesses = correction.guesses if correction else guesses
+        is_only_a_check = not (plan.is_single_run or partner_for(trials, decision.ladder, Outcome.SOLVED) is not None)
+        if correction and (correction.spoils_run or not is_only_a_check):
+            trial = Trial(decision, Outcome.MISGUIDED)
             log.info("rerun, as %s", correction.reason)
         else:
             run = checked(run) if isinstance(run, Attempt) and not decision.is_probe else run

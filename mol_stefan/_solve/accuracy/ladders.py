@@ -25,7 +25,7 @@ HIGHEST_LEVEL = 5  # Of a mesh. Its tails are then 1e5 times smaller than the ai
 TAIL_PER_AIM = 0.1  # At level 1.
 INSTANT_PER_TAIL = 3  # The part of the time scale that is left unresolved after a jump, for each unit of the tail.
 SHORTEST_INSTANT = 1e-12  # Of the time scale. The elements that resolve it are a millionth of their region.
-DEGREE_OVER_DIGITS, LOWEST_DEGREE = 3, 5  # An element's degree is the digits asked of it, and so many more.
+DEGREE_OVER_DIGITS, LOWEST_DEGREE = 6, 7  # An element's degree is the digits asked of it, and so many more.
 MOST_ELEMENTS = 200  # In a region.
 
 
@@ -87,7 +87,7 @@ class Adaptive(Ladder):
             grids = tuple(map(lambda grid, own: finer(grid, own, not is_same_level), last.starting_grids, rules))
         else:
             grids = tuple(finer(grid, own, False) for grid, own in zip(grids, rules, strict=True))
-        instant = max(INSTANT_PER_TAIL * tail, SHORTEST_INSTANT)
+        instant = max(INSTANT_PER_TAIL * tail, SHORTEST_INSTANT, guesses.least_instant)
         return grids, Resolution(tail, instant, rules, self._most_elements)
 
 
