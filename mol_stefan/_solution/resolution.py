@@ -123,15 +123,15 @@ class Resolution:
         return self._ranges[field]
 
     def _holds_only_noise(self, field: sp.Expr) -> bool:
-        """Whether a field is rougher than the limit for half of the run.
+        """Whether a field is rougher than the limit for half of the run, and at its end.
 
         The error estimate would show that, and so raise the limit, unless the solver took the field to be at rest.
         """
         if field not in self._is_noise:
             steps, region = self._run.step_ends, self._structure.symbols.home[field]
-            parts = self._as_integrated(field, steps[steps.searchsorted(TYPICAL * steps[-1])])
+            parts = self._as_integrated(field, steps[steps.searchsorted(np.append(TYPICAL, 1) * steps[-1])])
             roughness = np.concatenate([segment.schemes[region].roughness(values) for segment, values in parts])
-            self._is_noise[field] = bool(np.median(roughness) > self._limit * self._range(field))
+            self._is_noise[field] = bool(min(np.median(roughness), roughness[-1]) > self._limit * self._range(field))
         return self._is_noise[field]
 
     def _as_integrated(self, field: sp.Expr, times: np.ndarray) -> Iterator[tuple[Evaluator, np.ndarray]]:

@@ -40,13 +40,17 @@ class Element(NamedTuple):
     @property
     def end_jumps(self) -> np.ndarray:
         """Two rows, which give how far the value at each end lies from the polynomial through the inner ones."""
-        return np.eye(self.nodes.size)[[0, -1]] - np.pad(_lagrange(self.nodes[1:-1], self.nodes[[0, -1]]), ((0, 0), (1, 1)))
+        return np.eye(self.nodes.size)[[0, -1]] - np.pad(
+            _lagrange(self.nodes[1:-1], self.nodes[[0, -1]]), ((0, 0), (1, 1))
+        )
 
     @property
     def inner_tail(self) -> np.ndarray:
         """Two rows, which give the highest modes of that polynomial."""
         degrees = np.arange(self.nodes.size - 4, self.nodes.size - 2)
-        return (2 * degrees[:, None] + 1) * legendre.legvander(2 * self.nodes - 1, degrees[-1]).T[degrees] * self.weights
+        return (
+            (2 * degrees[:, None] + 1) * legendre.legvander(2 * self.nodes - 1, degrees[-1]).T[degrees] * self.weights
+        )
 
     def tails(self, values: np.ndarray) -> np.ndarray:
         """The size of the highest modes, along the last axis. There are two, as symmetry can make either vanish."""

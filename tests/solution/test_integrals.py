@@ -185,13 +185,13 @@ def test_a_divergent_integral_over_time_is_refused(name, integrand, pole):
     ids=str,
 )
 def test_a_convergent_integral_over_time_is_right(name, integrand, total):
-    assert in_time(name).integral(integrand) == approx(total, rel=1e-4)
+    assert in_time(name).integral(integrand) == approx(total, rel=1e-5)
 
 
 @on_coarse_grids
 @pytest.mark.parametrize("grid", COARSE, ids=str)
 @pytest.mark.parametrize("wall", [sp.sin(5 * t), sp.Heaviside(t - 0.5), 1], ids=str)
 def test_the_heat_through_a_wall_is_that_which_is_stored(wall, grid):
-    solution = ms.solve(slab(left=u - wall, right=u.diff(x)), 1, grid=grid, rtol=1e-10)
+    solution = ms.solve(slab(left=u - wall, right=u.diff(x)), 1, grid=grid, rtol=1e-11)
     first, last = solution(sp.Integral(u, (x, 0, 1)), [0, 1])
     assert last - first == approx(-solution.integral(slope(position=0)), abs=1e-8)

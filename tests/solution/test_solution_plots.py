@@ -78,7 +78,17 @@ def test_map_has_one_scale_of_colours_and_the_front(solution):
 def test_loaded_solution_draws_the_same(solution, tmp_path):
     solution.save(tmp_path / "run.npz")
     live, loaded = (each.plot_profiles().axes[1].lines for each in (solution, ms.load(tmp_path / "run.npz")))
-    np.testing.assert_allclose([line.get_xydata() for line in loaded], [line.get_xydata() for line in live], atol=1e-12)
+    for ours, theirs in zip(loaded, live, strict=True):
+        np.testing.assert_allclose(ours.get_xydata(), theirs.get_xydata(), atol=1e-12)
+
+
+def test_a_thin_inner_layer_is_drawn_at_its_nodes():
+    spike = 1 / (1 + ((x - 0.4321) / 1e-4) ** 2)
+    region = ms.Region(x, 0, 1, T_l.diff(t) - T_l, [], [])
+    breaks = [0, *(0.4321 + 1e-4 * np.sinh(np.linspace(-8, 8, 17))), 1]
+    solution = ms.solve(ms.Problem(t, region, initial={T_l: spike}), 1, grid=ms.Elements(18, breaks=breaks))
+    assert solution.plot_profiles(t=1).axes[0].lines[0].get_ydata().max() == pytest.approx(np.e, rel=1e-3)
+    assert solution.plot_map().axes[0].collections[0].norm.vmax == pytest.approx(np.e, rel=1e-3)
 
 
 def test_only_kept_times_are_drawn():

@@ -87,7 +87,7 @@ def x_t_map(solution: Solution, expressions: Any, xlim: Any, ax: Any) -> Figure:
         # A singular start, such as the flux after a jump, must not take up the whole range of colours.
         is_late = times >= min(times[0] + 1e-3 * np.ptp(times), times[-2])
         scale = Normalize()
-        scale.autoscale(np.ma.masked_invalid([values[is_late] for _, values in meshes]))
+        scale.autoscale(np.ma.masked_invalid(np.hstack([values[is_late] for _, values in meshes])))
         for x, values in meshes:
             t = np.broadcast_to(times[:, None], x.shape)
             colours = axes.pcolormesh(x, t, values, norm=scale, shading="gouraud", rasterized=True)
