@@ -41,6 +41,7 @@ class Input(enum.StrEnum):
     INWARD = "inward"  # 1 at the left end of an element, -1 at the right, else 0.
     CELL = "cell"  # The length in eta that it stands for.
     ROOM = "room"  # 1 if three cells around it fit into the region, else 0.
+    UPWINDS = "upwinds"  # 1 at a joint that is biased against the flow, else 0.
     FINITE = "finite"  # 0 at an infinite end, else 1.
     # A scalar.
     SHIFT = "shift"  # Its value less its reference.
@@ -54,7 +55,7 @@ class Input(enum.StrEnum):
 
 NODAL = (Input.VALUE, Input.FIRST_DERIVATIVE, Input.SECOND_DERIVATIVE, Input.RATE, Input.DAMPING, Input.EXCESS)
 GEOMETRY = (Input.XI, Input.ETA_XI, Input.ETA_XI_XI, Input.ETA_T, Input.STRAIN)
-LAYOUT = (Input.CELL, Input.ROOM, Input.INWARD, Input.FINITE)
+LAYOUT = (Input.CELL, Input.ROOM, Input.INWARD, Input.UPWINDS, Input.FINITE)
 
 
 class Slot(NamedTuple):

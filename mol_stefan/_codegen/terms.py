@@ -12,7 +12,7 @@ from mol_stefan._problem.jets import POSITION, TIME, SymbolTable
 from mol_stefan._space.schemes import Term
 
 from .averaging import CELL, ROOM, averaged
-from .forms import STEPS
+from .forms import STEPS, Below
 from .frame import Frame, Input
 
 # At the end of an element, whatever jumps is read this far inside, relative to the position and the region's width:
@@ -100,7 +100,7 @@ def _joint(frame: Frame, region: int, field: Field) -> sp.Expr:
         row = inward * _fixed_one_sided(frame, region, continuous)
         if upwinding := _carried_out(frame, region, field):
             conduction = abs(frame.fix(_conduction(frame, field), region)) + NO_CONDUCTION
-            row -= upwinding / conduction
+            row -= frame.symbol(Input.UPWINDS, region) * upwinding / conduction
         return row * frame.widths[region]
     row = _fixed_one_sided(frame, region, field.equation)
     if field.evolves:
@@ -124,6 +124,8 @@ def _flow(frame: Frame, region: int, field: Field) -> sp.Expr:
     """The factor on a field's slope, as seen from the moving nodes, where the fields are flat."""
     symbols = frame.symbols
     drift, capacity = (field.equation.diff(symbols.symbol(field.unknown, *order)) for order in ((1, 0), (0, 1)))
+    area = balance_across(symbols, field).area
+    drift += _conduction(frame, field) * area.diff(POSITION) / area  # The 2 / r of a sphere carries nothing.
     flat = {
         symbols.symbol(*jet): sp.S.Zero
         for jet in symbols.within(drift)
@@ -180,7 +182,7 @@ def _flux(frame: Frame, region: int, field: Field, balance: Balance) -> sp.Expr:
         # The balance is a multiple of the equation, which their factors on the slope show.
         conducted = frame.fix(-_times_area(balance).diff(frame.symbols.symbol(field.unknown, dx=1)), region)
         conduction = abs(frame.fix(_conduction(frame, field), region)) + NO_CONDUCTION
-        swept -= frame.symbol(Input.INWARD, region) * upwinding * conducted / conduction
+        swept -= Below(frame.symbol(Input.UPWINDS, region), 1 / 2, 0, frame.symbol(Input.INWARD, region) * upwinding * conducted / conduction)
     if not any(frame.structure.regions[region].infinite):
         return through - swept
     # Only a steady field can draw on infinity, as one does that falls as 1 / r around a sphere.

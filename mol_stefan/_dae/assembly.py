@@ -8,6 +8,7 @@ derivatives.
 from __future__ import annotations
 
 import functools
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -30,8 +31,9 @@ __all__ = ["SMALL", "Assembly", "Outflow", "assembly_of", "kept_with_assembly"]
 
 LARGEST_DENSE = 6000
 SMALL = 150  # Up to this many unknowns, NumPy's dense algebra beats SciPy's sparse whatever the grid.
-# A run that adapts its mesh needs many small assemblies. Of those with more nodes than this, only a few are kept.
-LARGE = 2000
+# A run that adapts its mesh needs many assemblies. They are kept while their Jacobians have this many terms in all,
+# which take about 100 MB.
+FEWEST_KEPT, MOST_KEPT, MOST_TERMS = 4, 128, 3_000_000
 Derived = TypeVar("Derived", bound=Callable[..., Any])
 
 
@@ -192,10 +194,22 @@ def kept_with_assembly(function: Derived) -> Derived:
     return cast(Derived, remembered)
 
 
-_small, _large = (functools.lru_cache(maxsize=count)(Assembly) for count in (128, 6))
+_kept: dict[object, Assembly] = {}  # The last to be used comes last.
+_lock = threading.Lock()
 
 
 def assembly_of(model: Model, grids: Sequence[Grid], outflows: tuple[Outflow, ...]) -> Assembly:
     """Grids that differ only in where their nodes lie share an assembly."""
-    weight = sum(scheme.n ** (1 + scheme.is_dense / 2) for scheme in map(scheme_of, grids))
-    return (_small if weight <= LARGE else _large)(model, tuple(map(plain, grids)), outflows)
+    key = model, tuple(map(plain, grids)), outflows
+    with _lock:
+        known = _kept.pop(key, None)
+        if known is not None:
+            return _kept.setdefault(key, known)
+    assembly = Assembly(*key)
+    with _lock:
+        _kept[key] = assembly
+        while len(_kept) > MOST_KEPT or (
+            len(_kept) > FEWEST_KEPT and sum(each.sparsity.scatter.nnz for each in _kept.values()) > MOST_TERMS
+        ):
+            del _kept[next(iter(_kept))]
+    return assembly

@@ -33,7 +33,7 @@ FINEST_ELEMENT = 3  # Diffusion lengths of the first instant: an element that is
 # this share of its nodes. The wait is doubled whenever a coarsened mesh has to be refined again.
 STEPS_BEFORE_COARSENING, WORTH_COARSENING = 250, 0.4
 LOOK_AHEAD = 1e3  # A state with a tail up to this many times too large still shows where refinement will be needed.
-NARROWING = 0.7  # A segment ends before moving breaks take more than this share of an element's width.
+NARROWING = 0.85  # A segment ends before moving breaks take more than this share of an element's width.
 TRAVELLING = (
     0.2  # Breaks move only if that cuts the rates at the nodes to this part, as it does for a travelling layer.
 )
@@ -143,7 +143,8 @@ class Adapter:
         run.go_back(row - 1)
         t, states = before[0], np.vstack([before[1], self._ahead])
         meshes = self._refined(t, states[:1], states[1:], self._allowed)
-        if _is_worth_it(meshes, coarser := self._coarsened(t, meshes, states)) or self.expiry < math.inf:
+        is_moving = any(node_map.break_speeds for node_map in run.equations.maps)
+        if _is_worth_it(meshes, coarser := self._coarsened(t, meshes, states)) or is_moving:
             meshes = coarser
         return self._from_state(meshes, is_following=True, step=run.recent_step() or after[0] - t)
 
@@ -191,7 +192,8 @@ class Adapter:
             added = np.setdiff1d(new.breaks, old.breaks)
             around = old.breaks.searchsorted(added)
             kept = rules._replace(pinned=(*rules.pinned, *old.breaks[around - 1], *old.breaks[around]))
-            merged = adaptation.coarsened(old, self._values(region, states, self._allowed), kept)
+            is_moving = bool(self._run.equations.maps[region].break_speeds)
+            merged = adaptation.coarsened(old, self._values(region, states, self._allowed), kept, is_moving)
             coarser.append(adaptation.with_breaks(new, np.union1d(merged.breaks, added)))
         return coarser
 
@@ -234,6 +236,7 @@ class Adapter:
             run.go_back(run.trajectory.last_row_before(jump.time))
         elif len(run.trajectory):
             run.go_back(0)
+        meshes = [adaptation.of_usual_count(mesh) for mesh in meshes]
         _log(meshes, self.instants[-1][0])
         if jump is None:
             following = self._segments.first(tuple(mesh.as_grid() for mesh in meshes))
@@ -247,7 +250,7 @@ class Adapter:
     def _from_state(self, meshes: Sequence[Mesh], is_following: bool, step: float) -> tuple[Integration, float]:
         """Go on from the last state. Breaks that move keep doing so, and others start to if it `is_following`."""
         run, state = self._run, self._run.trajectory.last
-        step = step or run.first_step
+        step, meshes = step or run.first_step, [adaptation.of_usual_count(mesh) for mesh in meshes]
         speeds = [
             self._speeds(region, mesh) if node_map.break_speeds or (is_following and not mesh.is_single) else None
             for region, (mesh, node_map) in enumerate(zip(meshes, run.equations.maps, strict=True))

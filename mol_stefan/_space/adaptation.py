@@ -30,6 +30,7 @@ MOST_RAISE = 16  # From one run to the next. So many more modes gain more than t
 SPLIT_ABOVE, MERGE_BELOW = 1 / 10, 1 / 100
 GRADING = 2.5  # The ratio of neighbouring elements that lead toward a thin layer. It resolves one of any thickness.
 MOST_GRADING = 6  # No merge makes an element this many times as wide as a neighbour, whose layer may soon enter it.
+MOVING_GRADING = 100  # The same, where the layers carry their elements with them.
 RIPPLE = 1 / 5  # After a jump, a tail under this part of a neighbour's is only the ripple from that one.
 AT_AN_END = 0.8  # A correlation of successive modes that shows their cause to lie at one end of an element.
 THINNEST = 1e-9  # Of a region. The nodes of a thinner element would keep too few digits of their spacing.
@@ -101,6 +102,16 @@ def with_elements(grid: Grid, breaks: np.ndarray, rules: Rules) -> Mesh:
 def with_breaks(mesh: Mesh, breaks: np.ndarray) -> Mesh:
     """Return the same kind of elements between other breaks."""
     return Mesh(replace(mesh.grid, n=breaks.size - 1, breaks=None), breaks)  # type: ignore[call-arg]
+
+
+def of_usual_count(mesh: Mesh) -> Mesh:
+    """Halve the widest elements until their number is one of a few. Each number needs an assembly of its own."""
+    breaks, count = mesh.breaks, mesh.breaks.size - 1
+    step = 2 ** max(count.bit_length() - 3, 0)  # So there are four numbers to each doubling.
+    for _ in range(-count % step):
+        widest = int(np.diff(breaks).argmax())
+        breaks = np.insert(breaks, widest + 1, breaks[widest : widest + 2].mean())
+    return with_breaks(mesh, breaks) if count % step else mesh
 
 
 def finer(grid: Grid, rules: Rules, is_raised: bool) -> Grid:
@@ -190,14 +201,14 @@ def _graded_cuts(
         (left, right), is_jump = breaks[k : k + 2].tolist(), jumps > max(jumps.max() * RIPPLE, inside / RIPPLE)
         if not is_jump.any() and right - left > max(finest((left + right) / 2), THINNEST):
             cuts += _cuts(values[:, [k]], breaks[k : k + 2], element)
-        for end, width, jump in itertools.compress(zip((left, right), (right - left, left - right), jumps), is_jump):
+        for end, width, jump in itertools.compress(zip((left, right), (right - left, left - right), jumps, strict=True), is_jump):
             # A jump in a flux leaves one in the value in proportion to the element's width, and may need less.
             ratio = min(abs(width) / max(finest(end), THINNEST), jump / SPLIT_ABOVE)
             cuts += [end + width / GRADING**level for level in range(1, 1 + math.ceil(math.log(ratio, GRADING)))]
     return cuts
 
 
-def coarsened(mesh: Mesh, values: np.ndarray, rules: Rules) -> Mesh:
+def coarsened(mesh: Mesh, values: np.ndarray, rules: Rules, is_moving: bool) -> Mesh:
     """Return the mesh that is left once every two elements are merged that one could serve."""
     if mesh.is_single:
         return mesh
@@ -206,7 +217,7 @@ def coarsened(mesh: Mesh, values: np.ndarray, rules: Rules) -> Mesh:
         left, middle, right, widths = breaks[:-2], breaks[1:-1], breaks[2:], np.diff(breaks)
         beside = np.minimum(np.append(np.inf, widths[:-2]), np.append(widths[2:], np.inf))
         pairs = np.flatnonzero(
-            ~np.isin(middle, kept) & (right - left <= np.minimum(rules.widest, MOST_GRADING * beside))
+            ~np.isin(middle, kept) & (right - left <= np.minimum(rules.widest, (MOVING_GRADING if is_moving else MOST_GRADING) * beside))
         )
         if not pairs.size:
             break

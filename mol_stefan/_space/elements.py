@@ -162,6 +162,11 @@ class GaussElements(Scheme):
             raise ProblemError("the whole line takes at least 2 elements in conservation form, one for each far value")
         return self.n * (2 * np.arange(self.count) >= self.count).repeat(self.degree + 1)
 
+    @property
+    def upwinds(self) -> np.ndarray:
+        """Finite volumes are left central: they are stable so, and the bias would cost them an order."""
+        return 1.0 * np.isin(self.point_nodes, self.joints) * (self.degree > 2)
+
     def damping(self) -> sparse.csr_array:
         """At each joint, how far the value lies from that which the inner nodes of the point's element lead to."""
         matrix = np.zeros((self.degree + 1,) * 2)

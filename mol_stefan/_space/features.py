@@ -54,7 +54,7 @@ class Survey:
         coarse = self._values[:, :: SAMPLES // SMOOTH_DEGREE]
         lines = [np.interp(self._eta, self._eta[:: SAMPLES // SMOOTH_DEGREE], row) for row in coarse]
         is_rough = np.abs(coarse @ tail(SMOOTH_DEGREE)) > SMOOTH_TAIL
-        return not (is_rough.any() or (np.abs(self._values - lines) > UNSEEN).any())
+        return not lines or not (is_rough.any() or (np.abs(self._values - lines) > UNSEEN).any())
 
     def breaks(self, fixed: np.ndarray, tolerance: float = np.inf) -> np.ndarray:
         """Return 0, 1 and the `fixed` breaks, with as many more as it takes for some node to see every feature.

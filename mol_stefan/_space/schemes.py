@@ -129,6 +129,11 @@ class Scheme(ABC):
         """For each point, the node at the infinite end from whose value a conserved total is counted."""
         return np.full(self.points.size, self.n if infinite[1] else 0)
 
+    @property
+    def upwinds(self) -> np.ndarray:
+        """1 at each point of a joint that is to be biased against the flow, else 0."""
+        return np.zeros(self.points.size)
+
     def inner_node(self, near: int) -> int:
         """Return a node that is no joint, at or beside an inner one."""
         return near

@@ -11,9 +11,7 @@ import mol_stefan as ms
 from mol_stefan import derive
 
 large, conductivity, length, time, unit, offset, rate = sp.symbols("large conductivity length time unit offset rate")
-REFUSED = pytest.mark.xfail(reason="Problem refuses a conductivity that jumps", raises=ms.ProblemError, strict=True)
-MARKS = {"conductivity_jumps": REFUSED}
-pytestmark = pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, ())) for name in CASES])
+pytestmark = pytest.mark.parametrize("name", CASES)
 
 
 @functools.cache

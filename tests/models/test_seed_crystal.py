@@ -14,10 +14,12 @@ import sympy as sp
 
 import mol_stefan as ms
 from mol_stefan._cli import main
+from mol_stefan._solve.accuracy.ladders import Fixed
+from mol_stefan._solve.accuracy.plans import rtol_for
 from mol_stefan._solve.entry import solve_by_plan
 from mol_stefan._solve.request import checked_request
 from mol_stefan.models import SeedCrystal
-from mol_stefan.models._seed.grids import plan
+from mol_stefan.models._seed.grids import LAYER_AIM, plan
 
 s = SeedCrystal.front
 TIMES = [1, 10, 100]
@@ -94,7 +96,7 @@ def on_grids(seed, grids, until):
     """Solve by the seed's own plan, but with these grids for its ladder."""
     request = checked_request(seed.problem, until)
     own = plan(request, seed.beta, seed.gamma, 1.0)
-    return solve_by_plan(request, own._replace(ladders=[own.ladders[0]._replace(rungs=[(grid,) for grid in grids])]))
+    return solve_by_plan(request, own._replace(ladders=[Fixed([(grid,) for grid in grids], LAYER_AIM, rtol_for(LAYER_AIM))]))
 
 
 def test_ladder_that_misses_the_layer_fails():

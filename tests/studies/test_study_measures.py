@@ -10,7 +10,6 @@ from integrator_support import s, t
 
 import mol_stefan as ms
 from mol_stefan import studies
-from mol_stefan._space.grids import Grid
 from mol_stefan.integrators import RungeKutta
 from mol_stefan.studies._core.families import families, grid_name
 
@@ -168,7 +167,7 @@ def test_orders_are_taken_within_each_family_of_grids():
 
 def test_families_follow_from_any_field_of_a_grid():
     @dataclasses.dataclass(frozen=True)
-    class Own(Grid):
+    class Own(ms.Chebyshev):
         points: tuple
 
         def __str__(self):

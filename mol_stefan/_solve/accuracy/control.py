@@ -14,6 +14,7 @@ from mol_stefan._solve.guards.sources import find_unsampled_sources
 from mol_stefan._solve.request import Request
 from mol_stefan._solve.result import least_time_error
 from mol_stefan._solve.seeds import seed_error, stillborn_width
+from mol_stefan.integrators._registry import is_adaptive
 
 from .decision import Accept, Again, Outcome, Refuse, Trial, decide, partner_for
 from .norm import difference, start_difference
@@ -39,6 +40,8 @@ def controlled(request: Request, plan: Plan) -> Controlled:
     """Make runs until one is accepted, or a failure stands."""
     trials, runs, guesses = list[Trial](), dict[int, Made](), Guesses()
     scopes = [ladder.scope for ladder in plan.ladders]
+    if request.atol is not None or not is_adaptive(request.integrator):  # The error in time is not set by rtol.
+        scopes = [scope._replace(safe_time=math.inf) for scope in scopes]
     while isinstance(decision := decide(trials, scopes, plan.limit), Again):
         ladder, repeats = plan.ladders[decision.ladder], sum(trial.run == decision for trial in trials)
         # A run goes on from what the last one on its ladder has found out about the mesh.

@@ -17,7 +17,7 @@ from typing import NamedTuple
 # The finer of two runs is taken to have this part of their difference as its error: in space, in time, and from its
 # start. A level gains about ten times in the first two and at least that in the last, so this leaves a margin.
 REMAINING = (1 / 5, 1 / 5, 1 / 10)
-USUAL_GAIN, LONGEST_STRIDE = 10, 2  # A run skips a level if, at that gain for each, the next would not meet the aim.
+USUAL_GAIN, LONGEST_STRIDE = 3, 2  # A level may lower the estimate by no more. If that is not enough, a run skips one.
 PROBE_LEVELS = 1.5  # By which a probe's tolerance differs. With less, two runs might agree by luck.
 TIME_IN_SPACE = 2  # Runs on two grids take different steps, so they differ by up to twice their error in time.
 STALLED, MOST_STALLS = 0.5, 2  # A ladder is left once the difference has fallen by less than this, so often in a row.
@@ -167,15 +167,15 @@ def _is_beyond_reach(trials: Sequence[Trial], made: list[int], solved: list[int]
 
 
 def _reachable(trials: Sequence[Trial], made: list[int], solved: list[int], scope: Scope) -> Scope:
-    """Return the scope, cut back to the levels that have not failed."""
-    last = list(scope.last)
+    """Return the scope, cut back to below the levels that have failed."""
+    last, best = list(scope.last), trials[solved[-1]].run.levels
     for number in (number for number in made if trials[number].outcome is not Outcome.SOLVED):
-        levels, before = trials[number].run.levels, [each for each in solved if each < number]
-        if levels.time > scope.safe_time and trials[number].outcome is Outcome.FAILED:
-            last[Source.TIME] = min(last[Source.TIME], levels.time - 1)
-        elif before and number > solved[-1]:
-            for source, good in zip(Source, trials[before[-1]].run.levels, strict=True):
-                last[source] = good if levels[source] > good else last[source]
+        levels = trials[number].run.levels
+        raised = [source for source in Source if levels[source] > best[source]]
+        if Source.TIME in raised and levels.time > scope.safe_time and trials[number].outcome is Outcome.FAILED:
+            raised = [Source.TIME]
+        for source in raised:
+            last[source] = min(last[source], levels[source] - 1)
     return scope._replace(last=Levels(*last))
 
 
@@ -205,7 +205,7 @@ def _after_success(trials: Sequence[Trial], solved: list[int], scope: Scope) -> 
     if is_start_to_blame or not others:
         return Again(ladder, levels.moved(Source.START))
     room = min(scope.last[source] - levels[source] for source in others)
-    is_far = found.total > USUAL_GAIN * scope.aim / 2 and room >= LONGEST_STRIDE and Source.TIME in others
+    is_far = found.total > USUAL_GAIN * scope.aim and room >= LONGEST_STRIDE and Source.TIME in others
     return Again(ladder, levels.moved(*others, by=LONGEST_STRIDE if is_far else 1))
 
 
