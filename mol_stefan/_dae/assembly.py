@@ -209,7 +209,7 @@ def assembly_of(model: Model, grids: Sequence[Grid], outflows: tuple[Outflow, ..
     with _lock:
         _kept[key] = assembly
         while len(_kept) > MOST_KEPT or (
-            len(_kept) > FEWEST_KEPT and sum(each.sparsity.scatter.nnz for each in _kept.values()) > MOST_TERMS
+            len(_kept) > FEWEST_KEPT and sum(each.sparsity.chain.nnz for each in _kept.values()) > MOST_TERMS
         ):
             del _kept[next(iter(_kept))]
     return assembly
