@@ -88,7 +88,7 @@ def _upwinding(frame: Frame, region: int, field: Field) -> sp.Expr:
     size, mean = matrix.rows, matrix.trace() / matrix.rows
     spread = sp.expand(((matrix * matrix).trace() - size * mean**2) * (size - 1) / size)
     relative = frame.fix(mean, region) - frame.node_velocity(region)
-    speed = sp.sqrt(relative**2 + 1e-200) + sp.sqrt(frame.fix(spread, region) + 1e-200)
+    speed = _magnitude(relative) + sp.sqrt(frame.fix(spread, region) + 1e-200)
     return frame.fix(capacity, region) * speed / _spacing(frame, region)
 
 
@@ -108,6 +108,11 @@ def _joint(frame: Frame, region: int, field: Field) -> sp.Expr:
     elif field.order == 1:
         row *= 1 - inward if field in closure.ends[0].bound else 1 + inward
     return row * frame.widths[region] ** field.order
+
+
+def _magnitude(expression: sp.Expr) -> sp.Expr:
+    """Unlike `abs`, this leaves SymPy no cases to work out in a derivative."""
+    return sp.sqrt(expression**2 + 1e-200)
 
 
 def _conduction(frame: Frame, field: Field) -> sp.Expr:
@@ -150,7 +155,7 @@ def _carried_out(frame: Frame, region: int, field: Field) -> sp.Expr:
         return sp.S.Zero
     if (flow := _flow(frame, region, field)).has(sp.nan, sp.zoo):
         return sp.S.Zero
-    outward = sp.Max(-frame.symbol(Input.INWARD, region) * _orientation(frame, region, field) * flow, 0)
+    outward = (_magnitude(flow) - frame.symbol(Input.INWARD, region) * _orientation(frame, region, field) * flow) / 2
     across_cell = abs(frame.fix(conduction, region)) / (_spacing(frame, region) * frame.symbol(Input.CELL, region))
     return outward**2 / (outward + across_cell + NO_CONDUCTION) * frame.symbol(Input.DAMPING, field.unknown)
 

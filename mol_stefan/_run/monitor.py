@@ -73,6 +73,8 @@ class Monitor:
             self._atol, count = self._tolerances.atol, self._anchors.size
             atol = self._atol[self._anchors]
             scale = atol / (self._tolerances.rtol * tolerance_factors(self._assembly)[self._anchors])
+            if self._assembly.model.structure.is_rough_in_space:  # The jump may lie in a field that no step checks.
+                atol = np.minimum(atol, self._tolerances.rtol * scale)
             self._least = np.maximum(self._tolerance * np.minimum(scale, self._change[:count]), ABOVE_NOISE * atol)
         return np.maximum(self._least, self._tolerance * self._assembly.group_sizes(y)[: self._least.size])
 

@@ -46,6 +46,7 @@ START_BEFORE_OUTPUT = 1e-2  # A singular start comes no later than this part of 
 EARLIER_THAN_EVENT, MOST_EARLIER_STARTS = 1e-2, 3  # For a relation that is met even before a singular start.
 PILOT_DEGREE = 12
 PEAK_LIFETIME = 1e-2  # Of the run. A sharp peak in the data is gone by then, and is no measure of the field.
+CLOSING = 1e-2  # The part of a run before a region closes, which a fixed grid need not resolve.
 ABOVE_TOLERANCE = 1e4  # A field that moves by this many times its tolerance is more than noise.
 
 
@@ -164,12 +165,15 @@ class Attempt:
         """Grids that would resolve the whole run without being adapted."""
         if len(self.segments) == 1 or not self.settings.resolution:
             return self.discretization.grids
+        # No mesh that stands still can follow a region all the way as it closes.
+        last = self.end * (1 - CLOSING if self.status is Status.CLOSED else 1)
         ends = [
             zip(
                 *(meshes_of(each.equations, t) for t in (each.discretization.start.t, each.trajectory.last[0])),
                 strict=True,
             )
             for each in self.segments
+            if each.discretization.start.t <= last
         ]
         regions = zip(zip(*ends, strict=True), self.settings.resolution.rules, self.discretization.grids, strict=True)
         return tuple(covering(meshes, rules, first) for meshes, rules, first in regions)

@@ -11,7 +11,7 @@ from mol_stefan._solution import Status
 from .attempt import Attempt
 
 # No fixed grid resolves the first instants after a jump, so this part of a run on one is not judged.
-SETTLING = 1e-3
+SETTLING = 2e-3
 # The same where no node map follows the layer: after rough data inside a region, or a switch in the forcing.
 ROUGH_SETTLING = 5e-2
 AFTER_AN_INSTANT = 10  # Times the instant that an adaptive mesh leaves unresolved: its traces have faded by then.

@@ -12,7 +12,7 @@ import numpy as np
 # a leading 1 / d, and an integral that converges so slowly has most of its value beyond the reach of floats.
 SLOWEST_DECAY = 0.02
 # A point is approached to these fractions of a length: close, but with the distance still right to some digits.
-APPROACH = np.array([1e-6, 1e-9])
+APPROACH = np.array([1e-6, 1e-7, 1e-8, 1e-9])
 # A share below this part of the whole may be the error of a numerator that should vanish, as in u / x where u = 0.
 NEGLIGIBLE_SHARE = 1e-6
 
@@ -24,6 +24,7 @@ def is_level(share: float, next_share: float, ratio: float, slowest: float = SLO
 
 def has_pole(values: np.ndarray, length: float, whole: float) -> bool:
     """Whether values at the distances ``length * APPROACH`` from a point make the integral `whole` diverge there."""
-    share, next_share = np.abs(values * length) * APPROACH
-    is_negligible = not whole or (np.isfinite(whole) and next_share <= NEGLIGIBLE_SHARE * abs(whole))
-    return not is_negligible and is_level(share, next_share, APPROACH[0] / APPROACH[1])
+    shares = np.abs(values * length) * APPROACH
+    is_negligible = not whole or (np.isfinite(whole) and shares[-1] <= NEGLIGIBLE_SHARE * abs(whole))
+    # All must be level: a forcing that was switched on just before the point raises only one share over the last.
+    return not is_negligible and all(map(is_level, shares[:-1], shares[1:], APPROACH[:-1] / APPROACH[1:]))

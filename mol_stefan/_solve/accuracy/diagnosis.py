@@ -30,19 +30,26 @@ class _Spot(NamedTuple):
 
 def why_unresolved_in_space(attempt: Attempt) -> str:
     """Say where a run was hardest to resolve when it ended, and name a cause if one is found there."""
-    regions, (t, y, _) = attempt.discretization.structure.regions, attempt.run.trajectory.last
+    regions = attempt.discretization.structure.regions
     if (sources := find_unsampled_sources(attempt)).any():
         label = regions[int(sources.argmax())].label
         return f"a source or a coefficient on {label} has a feature that falls between the nodes. {SPLIT}"
-    state: dict[sp.Expr, Any] = attempt.run.system.unpack(t, y)
     spot = max(_sharpest(attempt, index) for index in range(len(regions)))
-    region, coordinate = regions[spot.region], attempt.request.problem.regions[spot.region].x
-    x, name = np.nan_to_num(state[region.fields[0].unknown][0]), region.fields[spot.field].unknown.func
-    place = f"{coordinate} = {x[spot.node]:.4g} at t = {attempt.request.problem.t0 + t:.6g}"
-    values = [state[field.unknown][1] for field in region.fields]
+    region = regions[spot.region]
+    return find_vanishing_diffusivity(attempt) or (
+        f"{region.fields[spot.field].unknown.func} bends most sharply near {_place(attempt, spot)}, in {region.label}."
+        " If a layer forms there that no mesh can resolve, stop the run before it does, or put a front in its place"
+    )
+
+
+def find_vanishing_diffusivity(attempt: Attempt) -> str | None:
+    """Return the place and the cure, if a diffusivity is zero where a run's last state bends most sharply."""
+    regions = attempt.discretization.structure.regions
+    spot = max(_sharpest(attempt, index) for index in range(len(regions)))
+    region, (x, values) = regions[spot.region], _last_profiles(attempt, spot.region)
     _, _, conduction, capacity = attempt.discretization.origin.coefficients(spot.region, x, values)
     diffusivity = np.nan_to_num(np.abs(conduction / capacity)[spot.field], posinf=0)
-    vanishes = diffusivity < VANISHING * diffusivity.max()
+    name, vanishes = region.fields[spot.field].unknown.func, diffusivity < VANISHING * diffusivity.max()
     for side in (side for side in (0, 1) if vanishes[-side] and not region.infinite[side]):
         if abs(x[spot.node] - x[-side]) < AT_THE_END * (x[-1] - x[0]):
             return (
@@ -52,13 +59,23 @@ def why_unresolved_in_space(attempt: Attempt) -> str:
             )
     if vanishes[max(spot.node - 2, 0) : spot.node + 3].any():
         return (
-            f"the diffusivity of {name} vanishes near {place}, inside {region.label}, which gives {name} a sharp edge."
-            " Make the edge a front: end the region there, and let the conservation law give its speed"
+            f"the diffusivity of {name} vanishes near {_place(attempt, spot)}, inside {region.label}, which gives"
+            f" {name} a sharp edge. Make the edge a front: end the region there, and let the conservation law give its"
+            " speed"
         )
-    return (
-        f"{name} bends most sharply near {place}, in {region.label}. If a layer forms there that no mesh can resolve,"
-        " stop the run before it does, or put a front in its place"
-    )
+    return None
+
+
+def _last_profiles(attempt: Attempt, region: int) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return the positions of a region's nodes at the end of a run, and each field's values there."""
+    state: dict[sp.Expr, Any] = attempt.run.system.unpack(*attempt.run.trajectory.last[:2])
+    pairs = [state[field.unknown] for field in attempt.discretization.structure.regions[region].fields]
+    return np.nan_to_num(pairs[0][0]), [values for _, values in pairs]
+
+
+def _place(attempt: Attempt, spot: _Spot) -> str:
+    problem, x = attempt.request.problem, _last_profiles(attempt, spot.region)[0]
+    return f"{problem.regions[spot.region].x} = {x[spot.node]:.4g} at t = {problem.t0 + attempt.end:.6g}"
 
 
 def _sharpest(attempt: Attempt, region: int) -> _Spot:

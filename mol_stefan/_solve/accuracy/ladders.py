@@ -26,7 +26,6 @@ TAIL_PER_AIM = 0.1  # At level 1.
 INSTANT_PER_TAIL = 3  # The part of the time scale that is left unresolved after a jump, for each unit of the tail.
 SHORTEST_INSTANT = 1e-12  # Of the time scale. The elements that resolve it are a millionth of their region.
 DEGREE_OVER_DIGITS, LOWEST_DEGREE = 6, 7  # An element's degree is the digits asked of it, and so many more.
-MOST_ELEMENTS = 200  # In a region.
 
 
 class Ladder(ABC):
@@ -72,9 +71,9 @@ class Adaptive(Ladder):
     """Meshes that follow the solution. Each run starts at a higher degree than the one before needed."""
 
     def __init__(
-        self, first: FirstMeshes, aim: float, rtol: float, tightens: bool, most_elements: int = MOST_ELEMENTS
+        self, first: FirstMeshes, aim: float, rtol: float, tightens: bool, most_elements: int, needed_above: float
     ) -> None:
-        super().__init__(aim, rtol, range(HIGHEST_LEVEL + 1), tightens, needed_above=0.0)
+        super().__init__(aim, rtol, range(HIGHEST_LEVEL + 1), tightens, needed_above)
         self._first, self._aim, self._most_elements = first, aim, most_elements
 
     def _mesh(self, level: float, guesses: Guesses, last: Attempt | None) -> tuple[tuple[Grid, ...], Resolution]:

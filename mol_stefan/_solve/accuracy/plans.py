@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mol_stefan._problem.jets import Jet
+from mol_stefan._problem.jets import POSITION, Jet
+from mol_stefan._problem.structure import is_rough
+from mol_stefan._solve.guards.sources import travelling_sources
 from mol_stefan._solve.request import TIGHTEST_RTOL, Request
-from mol_stefan._space.grids import FiniteDifference, Grid, Upwind
+from mol_stefan._space.grids import FiniteDifference, Grid, Upwind, resized, scheme_of
 
 from .first_meshes import first_meshes
 from .ladders import Adaptive, Fixed, Given, Ladder
@@ -18,10 +20,14 @@ LIMIT = 10  # A result may be this many times worse than the aim.
 RTOL_PER_ACCURACY = 1e-3  # The error in time is some tens of rtol, and should leave most of the aim to the mesh.
 GIVEN_RTOL_ERROR = 30  # With a given rtol and no accuracy, the mesh need not be much better than this many times it.
 UNCHECKED_RTOL = 2e-10  # For a run whose error in time is not measured: tight enough to leave it under 1e-7.
+MOST_ELEMENTS = 200  # In a region.
+FIXED_DEGREES = 4 / 3, 2, 3  # Times the degree of a first mesh.
+DIFFERENCE_SIZES = (150, 400, 1000, 2500)
+KINK_AIM, KINK_RTOL = 3, 1e-8  # A kink that crosses nodes defeats a tight tolerance, and gets this many times the aim.
+ROUGH_ERROR_PER_RTOL = 300  # The least ratio of the aim to rtol, where kinks or jumps make a tight one costly.
 
 # Waves carry jumps undamped, and no mesh resolves those. By default they get a lower aim and a lower limit.
 UPWIND_SIZES, WAVE_AIM, WAVE_LIMIT, WAVE_RTOL = (100, 200, 400, 800), 3e-4, 1e-2, 1e-6
-WAVE_ERROR_PER_RTOL = 300  # The least ratio of that aim to rtol. A jump makes a tight tolerance costly.
 WAVE_ELEMENTS = 40  # A wave that needs more carries a jump or a kink.
 
 
@@ -57,19 +63,43 @@ def plan_for(request: Request, grids: tuple[Grid, ...] | None = None) -> Plan:
     if grids is not None or not regions:
         return Plan([Given(grids or (), aim, rtol, tightens)], limit, limit, is_grid_given=True)
     if not any(region.waves for region in regions):
-        return Plan([Adaptive(first_meshes(request), aim, rtol, tightens)], limit, limit)
+        return Plan(_for_continuous_fields(request, aim, rtol, MOST_ELEMENTS), limit, limit)
 
     wave_aim = request.accuracy or max(WAVE_AIM, aim)
-    wave_rtol = request.rtol or max(rtol, min(WAVE_RTOL, wave_aim / WAVE_ERROR_PER_RTOL))
+    wave_rtol = request.rtol or max(rtol, min(WAVE_RTOL, wave_aim / ROUGH_ERROR_PER_RTOL))
     rungs = [
         tuple(Upwind(n, 3) if region.waves else FiniteDifference(n, 4) for region in regions) for n in UPWIND_SIZES
     ]
     ladders: list[Ladder] = [Fixed(rungs, wave_aim, wave_rtol, needed_above=3 * wave_aim)]
     ends = {Jet(field.unknown, side=side) for region in regions for field in region.waves for side in (0, 1)}
     if not ends & request.origin.jumps:
-        ladders.insert(0, Adaptive(first_meshes(request), aim, rtol, tightens, WAVE_ELEMENTS))
+        ladders[:0] = _for_continuous_fields(request, aim, rtol, WAVE_ELEMENTS)
     caveat = (
         "the solution's waves carry jumps or kinks, so it is right only to about {error:.0e} (on an upwind grid, in"
         " the mean of each field): give a finer grid to do better"
     )
     return Plan(ladders, limit, limit if request.accuracy else max(WAVE_LIMIT, limit), caveat)
+
+
+def _for_continuous_fields(request: Request, aim: float, rtol: float, most_elements: int) -> list[Ladder]:
+    """A mesh that adapts; and fixed grids for the two kinds of problem that can defeat it."""
+    first, model, limit = first_meshes(request), request.origin.model, LIMIT * aim
+    ladders: list[Ladder] = [Adaptive(first, aim, rtol, not request.sets_steps, most_elements, needed_above=limit)]
+    if (sources := travelling_sources(model)) and not any(model.structure.flux_jumps):
+        # No break stays on a source that travels through the nodes, so each of its corners would cost hundreds of
+        # segments. Test problems: step_source_in_a_growing_layer and narrow_source_that_travels.
+        rungs = [tuple(_differences(grid, n) for grid in first.grids) for n in DIFFERENCE_SIZES]
+        if any(is_rough(source, POSITION) for source in sources):
+            loosest = request.rtol or max(rtol, min(KINK_RTOL, KINK_AIM * aim / ROUGH_ERROR_PER_RTOL))
+            return [Fixed(rungs, KINK_AIM * aim, loosest), *ladders]
+        return [*ladders, Fixed(rungs, aim, rtol, needed_above=limit)]
+    if all(scheme_of(grid).is_dense for grid in first.grids):
+        # A field that is set by a high derivative of another holds the integrator's error, and refining for that only
+        # magnifies it. Test problem: the growing Guyer-Krumhansl region with a given slope, in test_rewriting.py.
+        rungs = [tuple(resized(grid, factor * grid.n) for grid in first.grids) for factor in FIXED_DEGREES]
+        ladders.append(Fixed(rungs, aim, rtol, needed_above=limit))
+    return ladders
+
+
+def _differences(like: Grid, n: int) -> Grid:
+    return FiniteDifference(n, 4, cluster=like.cluster, stretch=like.stretch)

@@ -19,10 +19,12 @@ from mol_stefan.integrators._registry import is_adaptive
 
 from .control import Controlled
 from .decision import Refuse
-from .diagnosis import why_unresolved_in_space, why_unresolved_in_time
+from .diagnosis import find_vanishing_diffusivity, why_unresolved_in_space, why_unresolved_in_time
 from .plans import Plan
 
 MAGNIFIED = 1e4  # An error of this many times the given tolerances is more than their user expects.
+# A function fails at whichever trial step first leaves its range, so runs need not agree on the time.
+NEED_NO_CONFIRMING = Reason.CALLBACK, Reason.OUTSIDE_TABLE, Reason.NO_START
 
 
 class Verdict(NamedTuple):
@@ -82,8 +84,9 @@ def _indicated(run: Attempt) -> tuple[float, list[str]]:
 
 def _refusal(run: Attempt, errors: Errors, is_confirmed: bool) -> Exception:
     failure = failure_of(run, errors)
-    # A function fails at whichever trial step first leaves its range, so runs need not agree on the time.
-    if is_confirmed or isinstance(failure, ProblemError) or run.reason in (Reason.CALLBACK, Reason.OUTSIDE_TABLE):
+    if run.reason is Reason.INTEGRATOR and run.settings.resolution and (cause := find_vanishing_diffusivity(run)):
+        return rejection(run, errors, f"the solution is unresolved: {cause}", Reason.UNRESOLVED)
+    if is_confirmed or isinstance(failure, ProblemError) or run.reason in NEED_NO_CONFIRMING:
         return failure
     if run.has_outgrown_its_mesh and (shock := find_shock(run)):
         return rejection(run, errors, shock, Reason.SHOCK)

@@ -12,6 +12,7 @@ from sympy.core.relational import Relational
 from mol_stefan._codegen.frame import Input
 from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._codegen.model import Model
+from mol_stefan._problem.interfaces import is_fixed
 from mol_stefan._problem.jets import POSITION, TIME
 from mol_stefan._run.integration import Integration
 from mol_stefan._solve.attempt import Attempt
@@ -19,6 +20,7 @@ from mol_stefan._space import polynomials
 
 POINTS, TIMES = 2**13, 8  # At which the functions are looked at.
 UNSEEN = 3  # A function that varies this many times more between the nodes than at them has a feature there.
+FAINT = 0.5  # Of its greatest variation. Less may be the edge of a feature that is entering or leaving.
 
 
 @functools.lru_cache(maxsize=64)
@@ -32,6 +34,17 @@ def source_kernel(model: Model, region: int, fixed: bool) -> Kernel:
         f for f in nodes if f.has(POSITION) and not any(jet.unknown in symbols.home for jet in symbols.within(f))
     ]
     return Kernel([model.frame.fix(f, region) if fixed else f for f in sorted(explicit, key=str)], compiled=False)
+
+
+def travelling_sources(model: Model) -> list[sp.Expr]:
+    """Return the functions of position that do not stay put on the nodes, since they or their region's ends move."""
+    symbols = model.symbols
+    return [
+        function
+        for region, ends in enumerate(symbols.ends)
+        for function in source_kernel(model, region, fixed=False).outputs
+        if not is_fixed(symbols, function, *ends)
+    ]
 
 
 _found: weakref.WeakKeyDictionary[Integration, np.ndarray] = weakref.WeakKeyDictionary()
@@ -50,7 +63,7 @@ def _has_unsampled(attempt: Attempt, region: int) -> bool:
     if not kernel.outputs:
         return False
     scalars = [s for s in kernel.inputs if s in slots and slots[s].kind in (Input.SHIFT, Input.SPEED)]
-    (seen, there), xi = np.zeros((2, len(kernel.outputs))), model.frame.symbol(Input.XI, region)
+    spreads, xi = [], model.frame.symbol(Input.XI, region)
     samples = list(attempt.samples(TIMES))
     for segment, (t, y, _) in samples[:: -1 - len(samples) // (2 * TIMES)]:
         equations, node_map = segment.equations, segment.equations.maps[region]
@@ -61,8 +74,9 @@ def _has_unsampled(attempt: Attempt, region: int) -> bool:
         moving = {symbol: y[equations.assembly.slots(symbol)[0]] for symbol in scalars}
         values = kernel({**equations.fixed, **moving, TIME: t, xi: places}, places.size)
         values[~np.isfinite(values)] = np.nan  # A singularity on the axis is no source.
-        seen, there = np.fmax(seen, _spread(values[:, : nodes.size - 2])), np.fmax(there, _spread(values))
-    return bool((there > UNSEEN * seen).any())
+        spreads.append([_spread(values[:, : nodes.size - 2]), _spread(values)])
+    seen, there = np.nan_to_num(spreads).swapaxes(0, 1)
+    return bool(((there > UNSEEN * seen) & (there > FAINT * there.max(axis=0))).any())
 
 
 def _spread(values: np.ndarray) -> np.ndarray:
