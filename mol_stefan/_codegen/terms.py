@@ -187,7 +187,12 @@ def _flux(frame: Frame, region: int, field: Field, balance: Balance) -> sp.Expr:
         # The balance is a multiple of the equation, which their factors on the slope show.
         conducted = frame.fix(-_times_area(balance).diff(frame.symbols.symbol(field.unknown, dx=1)), region)
         conduction = abs(frame.fix(_conduction(frame, field), region)) + NO_CONDUCTION
-        swept -= Below(frame.symbol(Input.UPWINDS, region), 1 / 2, 0, frame.symbol(Input.INWARD, region) * upwinding * conducted / conduction)
+        swept -= Below(
+            frame.symbol(Input.UPWINDS, region),
+            1 / 2,
+            0,
+            frame.symbol(Input.INWARD, region) * upwinding * conducted / conduction,
+        )
     if not any(frame.structure.regions[region].infinite):
         return through - swept
     # Only a steady field can draw on infinity, as one does that falls as 1 / r around a sphere.

@@ -117,7 +117,9 @@ def _blank_store(assembly: Assembly, maps: tuple[NodeMap | None, ...]) -> np.nda
             _mover(store, assembly, index, node_map)(0.0)
         is_finite = np.ones(scheme.points.size)
         is_finite[[0, -1]] = np.logical_not(assembly.model.structure.regions[index].infinite)
-        for kind, values in zip(LAYOUT, (scheme.cells, scheme.room, scheme.inward, scheme.upwinds, is_finite), strict=True):
+        for kind, values in zip(
+            LAYOUT, (scheme.cells, scheme.room, scheme.inward, scheme.upwinds, is_finite), strict=True
+        ):
             store[assembly.ranges[Slot(kind, index)]] = values
     return store
 

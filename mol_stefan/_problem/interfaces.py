@@ -73,6 +73,8 @@ def has_flux_for_its_jumps(symbols: SymbolTable, field: Field) -> bool:
     balance = _explaining(symbols, field)
     if balance is None or field.order < 2 or balance.rest.has(*curvatures) or _may_hide_a_capacity(field, balance):
         return False
+    if field.with_impulses is None and any(step.has(POSITION) for step in balance.flux.atoms(sp.Heaviside)):
+        return False  # Under a derivative it would have left an impulse, so it is no conductivity.
     return any(jet.dx and jet.side is None for jet in symbols.within(balance.flux))
 
 

@@ -78,6 +78,7 @@ class Adapter:
         self._coarser: list[Mesh] | None = None
         discretization, tolerance = run.discretization, self._resolution.tolerance
         self._monitor = Monitor(discretization.assembly, discretization.scales, run.tolerances, tolerance)
+        self._allowed = self._monitor.allowed(discretization.start.y)
         run.is_mesh_sound, self.expiry = self.is_sound, math.inf
         for region, node_map in enumerate(run.equations.maps):
             if node_map.breaks:
@@ -146,7 +147,7 @@ class Adapter:
         is_moving = any(node_map.break_speeds for node_map in run.equations.maps)
         if _is_worth_it(meshes, coarser := self._coarsened(t, meshes, states)) or is_moving:
             meshes = coarser
-        return self._from_state(meshes, is_following=True, step=run.recent_step() or after[0] - t)
+        return self._from_state(meshes, is_following=True, step=min(run.recent_step() or math.inf, after[0] - t))
 
     def _goes_on(self) -> bool:
         return self._run.event is None and self._run.trajectory.last[0] < self._run.t_end * (1 - SAME_TIME)

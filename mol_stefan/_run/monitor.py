@@ -15,6 +15,7 @@ from mol_stefan._start.scales import Scales, tolerance_factors
 from .tolerances import Tolerances
 
 ABOVE_NOISE = 3  # Times a field's absolute tolerance. A smaller tail may be the integrator's own error.
+LEAKING = 10  # The weight of the tails of elements that do not conserve: their errors add up in a total.
 FULL_MATRIX = 200  # Unknowns, up to which the tails are quicker to find with a full matrix.
 
 
@@ -44,11 +45,12 @@ class Tails(NamedTuple):
 def tails_of(assembly: Assembly) -> Tails:
     matrices, labels = [], []
     for index, (region, grid) in enumerate(zip(assembly.model.structure.regions, assembly.grids, strict=True)):
-        modes, count = highest_modes(grid), assembly.schemes[index].joints.size + 1
+        scheme, modes = assembly.schemes[index], highest_modes(grid)
+        count = scheme.joints.size + 1
         for field in region.fields:
             nodes = assembly.nodes[field.unknown]
             differences = sparse.diags_array(1.0 * (nodes != assembly.anchors[field.unknown])) @ assembly.basis[nodes]
-            matrices.append(modes @ differences)
+            matrices.append(modes @ differences * (1 if scheme.is_dense or scheme.conserves else LEAKING))
             elements = np.arange(modes.shape[0]) * count // modes.shape[0]
             labels.append(np.broadcast_arrays(assembly.group_of(field.unknown), index, elements))
     matrix = sparse.vstack(matrices, format="csr")

@@ -132,7 +132,7 @@ def _without_below(value: sp.Expr, bound: sp.Expr, inside: sp.Expr, outside: sp.
     """
     if value.has(sp.zoo, sp.nan):  # A change relative to a reference of zero.
         return outside
-    if are_equal:
+    if are_equal and inside != 0:  # A zero switches a term off.
         return inside if inside.is_rational_function() else outside
     return sp.Piecewise((inside, (value < bound) & (value > -bound)), (outside, True))
 

@@ -42,7 +42,9 @@ def unresolved(doubt: Doubt | None, t0: float) -> str | None:
         if doubt.is_from_start
         else "as where a layer is too thin for the grid: ask for a higher accuracy, or give a finer grid"
     )
-    return f"at t = {t0 + doubt.time:.9g}, {text(doubt.quantity)} may be off by {doubt.error:.0e} of its scale, {cause}"
+    return (
+        f"at t = {t0 + doubt.time:.15g}, {text(doubt.quantity)} may be off by {doubt.error:.0e} of its scale, {cause}"
+    )
 
 
 def after_decay(

@@ -13,6 +13,7 @@ import sympy as sp
 
 from mol_stefan._codegen.frame import GEOMETRY, Input, Slot
 from mol_stefan._codegen.kernels import Kernel
+from mol_stefan._codegen.terms import ONE_SIDED
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem import Problem, structure_of
 from mol_stefan._problem.jets import POSITION, TIME, Jet
@@ -103,6 +104,9 @@ class Evaluator:
                         f"x = {x[row][~is_in][0]:.9g} lies outside {self._structure.regions[region].label} at t ="
                         f" {self.problem.t0 + t:.9g}: pass outside=numpy.nan to mark such points instead"
                     )
+                if self._structure.flux_jumps[region]:  # At a jump, a coefficient and a slope must be of one side.
+                    inputs[POSITION] = x[row] + ONE_SIDED * (np.abs(x[row]) + width) * (eta > 0) * (eta < 1)
+                    eta = self.grid_coordinate(region, t, inputs[POSITION], start, width)[0]
                 inputs |= self.inside(formula, region, t, eta)
             size = x.shape[1]
             result[row] = self.sharpest(formula, t, inputs, size) if width else formula.kernel(inputs, size)[0]

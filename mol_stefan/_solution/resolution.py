@@ -23,7 +23,7 @@ LEAST_RANGE = 1e-7  # Of a field's reference. Round-off in the equations is a vi
 MOST_RANGE_TIMES = 400  # Steps of a run at which a field's range is taken. It bounds the memory and the work.
 # A layer that grows from a jump in a finite region starts with nearly, not exactly, its similarity profile. It runs
 # ahead or behind by a fixed time, so its relative error is this number times the time of the start over the time.
-START_MEMORY = 0.025
+START_MEMORY = 1e-3
 # Fractions of a run that stand for all of it. They are irrational, so that none lies at a switch in the forcing.
 TYPICAL = (np.arange(8) + np.sqrt(0.5)) / 8
 

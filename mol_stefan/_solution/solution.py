@@ -27,7 +27,6 @@ from .archive import container, restoring, saving, trees
 from .archive.tangents import with_tangents
 from .arguments import checked_numbers, checked_times
 from .errors import Errors, Faded
-from .integrals.time import over_time
 from .raw import Raw
 from .resolution import TYPICAL, Resolution
 from .segments import RunEvaluator
@@ -36,6 +35,7 @@ from .sensitivity.evaluate import at_end, at_times
 from .sensitivity.tangent import Tangent
 from .state import state_at
 from .status import Status
+from .time_integral import over_time
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

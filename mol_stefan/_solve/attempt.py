@@ -32,10 +32,12 @@ from mol_stefan._space.grids import Chebyshev, Grid, scheme_of
 from mol_stefan._space.maps import NodeMap
 from mol_stefan._start import waves
 from mol_stefan._start.first_state import StartTime
+from mol_stefan._start.kinks import series_of
 from mol_stefan._start.lag import lag_fraction
+from mol_stefan._start.origin import Origin
 from mol_stefan._start.prepare import Discretization, prepare
 from mol_stefan._start.scales import Scales
-from mol_stefan._start.switches import LEAST_STEPS, needs_step_cap
+from mol_stefan._start.switches import LEAST_STEPS, needs_step_cap, switches
 
 from .request import Request, WholeRun
 
@@ -67,16 +69,14 @@ class Guesses(NamedTuple):
     """What a run has to assume beforehand, and a later one may know better.
 
     `horizon` is the expected end, if that is sooner than the one asked for. `is_seeded` and `least_seed` are as for
-    `StartTime`, and `least_start` is the earliest fraction for a start. `least_instant` is the least part of the time
-    scale that is left unresolved after a jump. No step is longer than `max_step`, and no element
-    wider than the part `widest_element` of its region.
+    `StartTime`, and `least_start` is the earliest fraction for a start. No step is longer than `max_step`, and no
+    element wider than the part `widest_element` of its region.
     """
 
     horizon: float = math.inf
     is_seeded: bool = False
     least_seed: float = 0.0
     least_start: float = 0.0
-    least_instant: float = 0.0
     max_step: float = math.inf
     widest_element: float = 1.0
     tuning: Tuning | None = None
@@ -365,9 +365,15 @@ def _started(
         guess=functools.partial(start_on, earlier),
     )
     decaying = [unknown for unknown, _ in guesses.tuning.decays] if guesses.tuning else []
-    resolves_data = settings.resolution is not None and not guesses.least_instant
+    resolves_data = settings.resolution is not None
+
+    def prepared(when: StartTime) -> Discretization:
+        return prepare(request.problem, grids, when, decaying, request.origin, settings.maps, resolves_data)
+
     for _ in range(1 + MOST_EARLIER_STARTS):
-        discretization = prepare(request.problem, grids, when, decaying, request.origin, settings.maps, resolves_data)
+        discretization = prepared(when)
+        if switch := _first_switch(request.origin, discretization.start.t):  # The start would pass over it.
+            discretization = prepared(when := when._replace(latest=START_BEFORE_OUTPUT * switch))
         events = _events(request, discretization)
         start = discretization.start
         if not (met := events.met(start.t, start.y, start.yp)):
@@ -377,6 +383,14 @@ def _started(
         log.debug("%s holds at t = %.3g already: starting earlier", request.relations[met[0]], start.t)
         when = when._replace(horizon=EARLIER_THAN_EVENT * start.t)
     raise ProblemError(f"{request.relations[met[0]]} in until already holds at the start")
+
+
+def _first_switch(origin: Origin, end: float) -> float | None:
+    """Return the first time, after zero and before the `end`, at which the forcing switches."""
+    if not (origin.model.structure.is_forced and end > origin.just_after):
+        return None
+    found = next(switches(origin, series_of(origin, ()), 0.0, end, end), None)
+    return found.before if found and found.before < end else None
 
 
 def _tolerances(request: Request, settings: Settings, discretization: Discretization) -> Tolerances:

@@ -12,7 +12,7 @@ from mol_stefan._dae.scalars import scalars_of
 from mol_stefan._errors import Reason, SolveError
 from mol_stefan._run.safeguards import Safeguard
 from mol_stefan._solution import Status
-from mol_stefan._start.first_state import LATE, refusal
+from mol_stefan._start.first_state import LATE, no_start
 
 from .attempt import Attempt, Guesses, Tuning
 from .decay import decays_to_follow, evolving_unknowns, seeds
@@ -27,12 +27,11 @@ TOO_LARGE, CAUSES_FAILURE = 10, 1e4
 # A tuned run may take this many times the steps of the plain one, and so many more for a decay.
 TUNED_STEPS, DECAY_STEPS = 10, 5000
 STEPS_ACROSS_PEAKS = 10_000  # As many as the points at which a function is searched for them.
-LENGTHENING, LONGEST_INSTANT = 100, 1e-3  # Of the time scale, for data with more detail than a mesh can follow.
 NARROWING, NARROWEST_ELEMENT = 8, 1 / 64  # For the search for a moving source that falls between the nodes.
 
 
 class Correction(NamedTuple):
-    """Better guesses. Unless it `spoils_run`, they are only for the runs to come, and this one can still check those."""
+    """Better guesses. Unless it `spoils_run`, they are only for the runs to come, and this one still checks those."""
 
     guesses: Guesses
     reason: str
@@ -49,7 +48,7 @@ def correction_for(result: Attempt) -> Correction | None:
 def checked(result: Attempt) -> Attempt | SolveError:
     """Mark a run as failed for what no correction has cured. One whose seed shrinks away had no start at all."""
     if result.discretization.is_seeded and not result.failure and stillborn_width(result) is not None:
-        return refusal(NoSolution("a thin seed of it shrinks away"), result.discretization.origin)  # type: ignore[return-value]
+        return no_start(NoSolution("a thin seed of it shrinks away"), result.discretization.origin)
     if result.settings.guesses.max_step < math.inf and not result.failure and (unknown := find_skipped_peak(result)):
         message = f"the steps passed over a narrow peak in a function of {unknown}: widen it, or make it a front"
         return replace(result, failure=SolveError(message, reason=Reason.UNRESOLVED))
@@ -67,14 +66,20 @@ def _with_tables_checked(result: Attempt) -> Attempt:
 
 
 def _drop_tuning(result: Attempt, guesses: Guesses) -> Correction | None:
-    """A quantity that is nothing but round-off cannot be held to a tolerance of its own size."""
+    """A quantity that is nothing but round-off cannot be held to a tolerance of its own size.
+
+    Needed by pulse_through_a_coating.
+    """
     if not (result.failure and guesses.tuning):
         return None
     return Correction(guesses._replace(tuning=None, may_tune=False), "the tighter absolute tolerances could not be met")
 
 
 def _start_later(result: Attempt, guesses: Guesses) -> Correction | None:
-    """Round-off in a forcing that cannot be differenced symbolically may swamp a very thin layer."""
+    """Round-off in a forcing that cannot be differenced symbolically may swamp a very thin layer.
+
+    Needed by wall_formula_cancels_at_first.
+    """
     is_early = max(result.settings.start_fraction, guesses.least_start) < LATEST_START
     if result.failure and result.end < LATE * result.discretization.start.t and is_early:
         return Correction(guesses._replace(least_start=LATEST_START), "the run failed just after its start")
@@ -82,6 +87,10 @@ def _start_later(result: Attempt, guesses: Guesses) -> Correction | None:
 
 
 def _plant_seeds(result: Attempt, guesses: Guesses) -> Correction | None:
+    """A layer that is born with no speed grows only from a seed.
+
+    Needed by melting_behind_a_coating, at an accuracy of 1e-3.
+    """
     if not (result.discretization.is_seeded or guesses.is_seeded) and stillborn_width(result) is not None:
         return Correction(guesses._replace(is_seeded=True), "a newborn layer has no speed, and needs a seed")
     if result.discretization.is_seeded and (seed := wider_seed(result)):
@@ -90,6 +99,7 @@ def _plant_seeds(result: Attempt, guesses: Guesses) -> Correction | None:
 
 
 def _start_earlier(result: Attempt, guesses: Guesses) -> Correction | None:
+    """The time scale was guessed far too long. Needed by stops_long_before_its_limit."""
     if result.request.whole:  # The start of a stage need only be early in the whole run.
         return None
     fraction, horizon = (
@@ -104,6 +114,7 @@ def _start_earlier(result: Attempt, guesses: Guesses) -> Correction | None:
 
 
 def _tune_tolerances(result: Attempt, guesses: Guesses) -> Correction | None:
+    """An unknown is far smaller than was guessed, for all or part of the run. Needed by colony_grows_from_a_trace."""
     request, old = result.request, guesses.tuning
     is_ours = request.atol is None and Safeguard.TOLERANCES in request.safeguards and not request.whole
     if not (is_ours and guesses.may_tune and result.run.steps):
@@ -134,6 +145,7 @@ def _tune_tolerances(result: Attempt, guesses: Guesses) -> Correction | None:
 
 
 def _shorten_steps(result: Attempt, guesses: Guesses) -> Correction | None:
+    """No estimate of a step's error sees a peak that it passes over. Needed by narrow_apparent_heat_capacity."""
     if result.failure or guesses.max_step < math.inf or Safeguard.STEP_CAP not in result.request.safeguards:
         return None
     if not (unknown := find_skipped_peak(result)):
@@ -143,18 +155,8 @@ def _shorten_steps(result: Attempt, guesses: Guesses) -> Correction | None:
     return Correction(shorter, f"a step passed over a narrow peak in a function of {unknown}")
 
 
-def _lengthen_instant(result: Attempt, guesses: Guesses) -> Correction | None:
-    """Measured data have a kink at every point, which no mesh of any use resolves until they have diffused."""
-    resolution = result.settings.resolution
-    if not (
-        resolution and result.has_outgrown_its_mesh and not result.run.steps and resolution.instant < LONGEST_INSTANT
-    ):
-        return None
-    longer = min(LENGTHENING * resolution.instant, LONGEST_INSTANT)
-    return Correction(guesses._replace(least_instant=longer), "the data have more detail than a mesh can follow")
-
-
 def _narrow_elements(result: Attempt, guesses: Guesses) -> Correction | None:
+    """No tail shows a source that no node sees. Needed by narrow_source_that_travels."""
     can_narrow = result.settings.resolution and guesses.widest_element > NARROWEST_ELEMENT
     if result.failure or not (can_narrow and find_unsampled_sources(result).any()):
         return None
@@ -170,6 +172,5 @@ CORRECTIONS = (
     _start_earlier,
     _tune_tolerances,
     _shorten_steps,
-    _lengthen_instant,
     _narrow_elements,
 )

@@ -52,10 +52,11 @@ def solve(
         problem: The `Problem` to solve.
         until: A time, a relation such as ``s >= 2``, or a list of them. The first one met ends the run, as does a
             region that closes up.
-        accuracy: The error to aim at, relative to the range of each unknown; 1e-6 by default. Grids, tolerance and
-            start are refined until it is met, and a result more than ten times worse is refused.
-        grid: A grid to solve on, such as ``Chebyshev(32)``, or a list with one for each region. With `accuracy` the run
-            is checked against finer ones; without, it is not.
+        accuracy: The error to aim at, relative to the range of each unknown; 1e-6 by default. The mesh, the
+            tolerance and the start are refined until it is met, and a result more than ten times worse is refused.
+        grid: A grid to solve on, such as ``Chebyshev(32)``, or a list with one for each region. It is never changed.
+            With `accuracy` the run is checked against finer ones; without, it is not. With no grid, the mesh follows
+            the solution during the run.
         integrator: A name from `available_integrators`, or an `integrators.Integrator` of one's own. ``"auto"`` is
             ``"ida"``, or ``"dae-radau"`` for the vibrations of a beam.
         rtol: The integrator's relative tolerance. One that is given is kept, and the error that it causes is measured.
@@ -64,7 +65,8 @@ def solve(
         parameters: Other values for some parameters. They need no new derivation.
         t_eval: Keep only these times and the end, to save memory.
         max_step: No step is longer than this.
-        max_steps: A run fails at this many steps, counted from the start or from the last kink of a table in time.
+        max_steps: A run fails at this many steps, counted from the start or from the last kink of a table in time. If
+            `until` holds a time, every other switch in the forcing restarts the count too.
         timeout: A run fails after this many seconds.
         safeguards: What may be imposed on the integrator: all or none, or some of ``"step-cap"``, ``"restarts"``,
             ``"tolerances"`` and ``"first-steps"``. Without them it runs as its authors wrote it, and may miss a narrow
@@ -100,7 +102,11 @@ def solve(
     varied = checked_parameters(request.problem, sensitivities)
     grids = None if grid is None else grids_of(problem, grid)
     with np.errstate(all="ignore"), time_limit(request.deadline):
-        plan = unchecked_plan(request, grids) if grids is not None and accuracy is None else plan_for(request, grids)
+        plan = (
+            unchecked_plan(request, grids)
+            if grids is not None and accuracy is None
+            else plan_for(request, grids, varied)
+        )
         return _delivered(verdict_on(controlled(request, plan), plan), varied, until)
 
 

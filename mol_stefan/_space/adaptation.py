@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from . import polynomials
-from .elements import Element, element_of
+from .elements import Element, GaussElements, element_of
 from .grids import Chebyshev, Elements, Grid, breaks_of, scheme_of
 from .maps import NodeMap
 
@@ -77,7 +77,8 @@ class Mesh(NamedTuple):
 
     def _weights(self, positions: np.ndarray, derivative: int) -> tuple[np.ndarray, np.ndarray]:
         """For each position, the weights of the nodes of its element, and the numbers of those."""
-        element, which = element_of(self.grid.degree), self.breaks[1:-1].searchsorted(positions)  # type: ignore[attr-defined]
+        assert isinstance(self.grid, Elements)
+        element, which = element_of(self.grid.degree), self.breaks[1:-1].searchsorted(positions)
         left, widths = self.breaks[which], np.diff(self.breaks)[which]
         weights = element.interpolation((positions - left) / widths)
         nodes = (element.nodes.size - 1) * which[:, None] + np.arange(element.nodes.size)
@@ -85,7 +86,7 @@ class Mesh(NamedTuple):
 
     def as_grid(self) -> Grid:
         """A grid that has these breaks by itself, without a node map."""
-        return self.grid if self.is_single else replace(self.grid, breaks=self.breaks)  # type: ignore[call-arg]
+        return replace(self.grid, breaks=tuple(self.breaks.tolist())) if isinstance(self.grid, Elements) else self.grid
 
 
 def mesh_of(grid: Grid, node_map: NodeMap, t: float) -> Mesh:
@@ -95,13 +96,14 @@ def mesh_of(grid: Grid, node_map: NodeMap, t: float) -> Mesh:
 
 def with_elements(grid: Grid, breaks: np.ndarray, rules: Rules) -> Mesh:
     """Return elements that keep a grid's node map."""
-    placement = {"cluster": grid.cluster, "stretch": grid.stretch, "still": grid.still}
-    return Mesh(Elements(breaks.size - 1, rules.degree, conservative=rules.conservative, **placement), breaks)  # type: ignore[arg-type]
+    elements = Elements(breaks.size - 1, rules.degree, conservative=rules.conservative)
+    return Mesh(replace(elements, cluster=grid.cluster, stretch=grid.stretch, still=grid.still), breaks)
 
 
 def with_breaks(mesh: Mesh, breaks: np.ndarray) -> Mesh:
     """Return the same kind of elements between other breaks."""
-    return Mesh(replace(mesh.grid, n=breaks.size - 1, breaks=None), breaks)  # type: ignore[call-arg]
+    assert isinstance(mesh.grid, Elements)
+    return Mesh(replace(mesh.grid, n=breaks.size - 1, breaks=None), breaks)
 
 
 def of_usual_count(mesh: Mesh) -> Mesh:
@@ -147,8 +149,8 @@ def refined(
     `finest` gives the width at each position that resolves the first instant, and the mesh is graded down to that.
     """
     values, element = np.vstack([sound, later]), element_of(rules.degree)
-    if not mesh.is_single:
-        own = scheme_of(mesh.grid).by_element(values)  # type: ignore[attr-defined]
+    if isinstance(scheme := scheme_of(mesh.grid), GaussElements):
+        own = scheme.by_element(values)
         cuts = _graded_cuts(own, mesh.breaks, element, finest) if finest else _cuts(own, mesh.breaks, element)
         return with_elements(mesh.grid, np.union1d(mesh.breaks, cuts), rules)
     if (degree := _degree_needed(values)) == mesh.grid.n:
@@ -201,7 +203,9 @@ def _graded_cuts(
         (left, right), is_jump = breaks[k : k + 2].tolist(), jumps > max(jumps.max() * RIPPLE, inside / RIPPLE)
         if not is_jump.any() and right - left > max(finest((left + right) / 2), THINNEST):
             cuts += _cuts(values[:, [k]], breaks[k : k + 2], element)
-        for end, width, jump in itertools.compress(zip((left, right), (right - left, left - right), jumps, strict=True), is_jump):
+        for end, width, jump in itertools.compress(
+            zip((left, right), (right - left, left - right), jumps, strict=True), is_jump
+        ):
             # A jump in a flux leaves one in the value in proportion to the element's width, and may need less.
             ratio = min(abs(width) / max(finest(end), THINNEST), jump / SPLIT_ABOVE)
             cuts += [end + width / GRADING**level for level in range(1, 1 + math.ceil(math.log(ratio, GRADING)))]
@@ -217,7 +221,8 @@ def coarsened(mesh: Mesh, values: np.ndarray, rules: Rules, is_moving: bool) -> 
         left, middle, right, widths = breaks[:-2], breaks[1:-1], breaks[2:], np.diff(breaks)
         beside = np.minimum(np.append(np.inf, widths[:-2]), np.append(widths[2:], np.inf))
         pairs = np.flatnonzero(
-            ~np.isin(middle, kept) & (right - left <= np.minimum(rules.widest, (MOVING_GRADING if is_moving else MOST_GRADING) * beside))
+            ~np.isin(middle, kept)
+            & (right - left <= np.minimum(rules.widest, (MOVING_GRADING if is_moving else MOST_GRADING) * beside))
         )
         if not pairs.size:
             break
@@ -286,7 +291,7 @@ def covering(stretches: Sequence[tuple[Mesh, Mesh]], rules: Rules, like: Grid) -
 
 
 def _walked(left: np.ndarray, right: np.ndarray, widths: np.ndarray, stops: np.ndarray) -> np.ndarray | None:
-    """Lay elements from 0 to 1, none wider than a span that it overlaps allows; or return None if that takes too many."""
+    """Lay elements from 0 to 1, none wider than a span that it overlaps allows. Return None if that takes too many."""
     breaks = [0.0]
     while (here := breaks[-1]) < 1:
         if len(breaks) > MOST_COVERING + stops.size:

@@ -55,8 +55,8 @@ def coefficients(values: np.ndarray) -> np.ndarray:
 def remainder(highest: np.ndarray, lower: np.ndarray, gap: int, degree: int) -> np.ndarray:
     """Add up the modes beyond a `degree`, from the size of the `highest` ones and of those that lie `gap` lower.
 
-    They are taken to go on falling at that rate. Those that do not fall, as at a jump or in noise, count half the degree
-    times, up to a limit.
+    They are taken to go on falling at that rate. Those that do not fall, as at a jump or in noise, count half the
+    degree times, up to a limit.
     """
     ratio = (highest / (lower + 1e-300)) ** (1 / gap)
     return highest * ratio / np.maximum(1 - ratio, ratio / min(degree / 2, MOST_MISSED))

@@ -230,14 +230,17 @@ class Starter:
 
 def refusal(failure: NoSolution, origin: Origin) -> Exception:
     """Say why a problem has no start."""
-    thin = [region.label for region, thin in zip(origin.model.structure.regions, origin.thin, strict=True) if thin]
-    if isinstance(failure, Singular) and not thin:
+    if isinstance(failure, Singular) and not any(origin.thin):
         return ProblemError(
             "the conditions do not determine every first value and rate: the problem has a DAE index above 1, a"
             " steady field lacks a condition on its value, or a coefficient vanishes. If the solution is regular, give"
             " guesses in initial="
         )
-    if thin:
+    return no_start(failure, origin)
+
+
+def no_start(failure: NoSolution, origin: Origin) -> SolveError:
+    if thin := [region.label for region, thin in zip(origin.model.structure.regions, origin.thin, strict=True) if thin]:
         cause = (
             f"no solution was found in which {' and '.join(thin)} grows from zero thickness ({failure}). Check the"
             " signs in the conditions, and that heat or mass flows the right way from the start; for a layer that"

@@ -44,8 +44,8 @@ def lag_fraction(rtol: float) -> float:
 def first_lag(origin: Origin, places: Sequence[Placement], fraction: float, time_scale: float) -> float:
     """Return the lag at the start, which is zero if the data suit the problem.
 
-    Data that break a condition far from a front leave ripples on a fixed grid, which upset the front too. So the lag also has
-    to outlast those.
+    Data that break a condition far from a front leave ripples on a fixed grid, which upset the front too. So the lag
+    also has to outlast those.
     """
     if not origin.model.structure.content.obstacles:
         return 0.0

@@ -227,7 +227,8 @@ class _Search(NamedTuple):
 
     def _window(self, start: float, stop: float, position: float) -> Window:
         origin, overlap = self.origin, OVERLAP * (stop - start)
-        span = max(start - overlap, origin.just_after), min(stop + overlap, self.end)
+        last = self._switch(self.end, jumps=False).after  # A switch at the very end has to be seen from both sides.
+        span = max(start - overlap, origin.just_after), min(stop + overlap, last)
         extra = [each.time_at(each.kinks(*span)) for each in self.series]
         values = {**origin.values, POSITION: position}
         return Window(origin.model, values, span, np.concatenate([[], *extra]), origin.just_after)

@@ -7,7 +7,7 @@ import sympy as sp
 from scipy.special import erfc, expit, softmax
 from sympy import Eq
 
-from mol_stefan import Problem, Region, at
+from mol_stefan import Problem, Region, at, tabulated
 
 from .finite_volumes import colloid_diffusivity
 from .helpers import Case, final, manufactured, profile_case, register, s, t, u, x
@@ -101,3 +101,30 @@ def steep_steady_field():
     layer = Region(x, 0, s, [conduction], left=[wall], right=[manufactured(u, exact, position=front)])
     stefan = Eq(s.diff(t) + at(u.diff(x), s), front.diff(t) + field.diff(x).subs(x, front))
     return Case(Problem(t, [layer], [stefan], initial={s: 1}), 1, final(s - 1), 0.25)
+
+
+@register
+def step_source_in_a_growing_layer():
+    """The part of a growing layer beyond x = 1/2 is heated. The field is made up, with a jump in its curvature."""
+    front, bend = 1 + t / 2, sp.Max(x - sp.S.Half, 0) ** 2
+    source = -2 * sp.Heaviside(x - sp.S.Half)
+    layer = Region(x, 0, front, [Eq(u.diff(t), u.diff(x, 2) + source)], [u], [Eq(u, (front - sp.S.Half) ** 2)])
+    return Case(Problem(t, [layer], initial={u: bend}), 1, final(u, x=1), 0.25)
+
+
+@register
+def narrow_source_that_travels():
+    """A Gaussian source of unit strength crosses an insulated rod, which then holds a unit of heat."""
+    source = sp.exp(-(((x - 0.2 - t / 2) / 0.005) ** 2)) / (0.005 * sp.sqrt(sp.pi))
+    rod = Region(x, 0, 1, [Eq(u.diff(t), u.diff(x, 2) + source)], [u.diff(x)], [u.diff(x)])
+    return Case(Problem(t, [rod], initial={u: 0}), 1, final(sp.Integral(u, (x, 0, 1))), 1)
+
+
+@register
+def noisy_data():
+    """An insulated rod keeps the mean of its data, which are 400 readings with a noise of 1%."""
+    points = np.linspace(0, 1, 400)
+    values = 1 + np.cos(np.pi * points) + np.random.default_rng(0).normal(0, 0.01, points.size)
+    rod = Region(x, 0, 1, [Eq(u.diff(t), u.diff(x, 2))], [u.diff(x)], [u.diff(x)])
+    problem = Problem(t, [rod], initial={u: tabulated(points, values)(x)})
+    return Case(problem, 0.1, final(sp.Integral(u, (x, 0, 1))), (values[1:] + values[:-1]).mean() / 2)

@@ -96,7 +96,9 @@ def on_grids(seed, grids, until):
     """Solve by the seed's own plan, but with these grids for its ladder."""
     request = checked_request(seed.problem, until)
     own = plan(request, seed.beta, seed.gamma, 1.0)
-    return solve_by_plan(request, own._replace(ladders=[Fixed([(grid,) for grid in grids], LAYER_AIM, rtol_for(LAYER_AIM))]))
+    return solve_by_plan(
+        request, own._replace(ladders=[Fixed([(grid,) for grid in grids], LAYER_AIM, rtol_for(LAYER_AIM))])
+    )
 
 
 def test_ladder_that_misses_the_layer_fails():

@@ -43,6 +43,12 @@ def cooling(far=0, conditions=()):
 # For each refusal: its words, what is refused, the problem that follows its advice, and an expression that is then zero
 # at t = 1 and x = 0.25.
 CURES = {
+    "jump in the diffusivity": (
+        "end a region there, with conditions on the value and the flux",
+        lambda: rod([u_t - (1 + 2 * sp.Heaviside(x - HALF)) * u_xx], [u], [u - 1], {u: x}),
+        lambda: halves([u_xx, 3 * v.diff(x, 2)], [u], 3 * v_x - ms.at(u_x, HALF), [v - 1], {}),
+        u - 3 * x / 2,
+    ),
     "point source": (
         "end a region there, and write the jump condition",
         lambda: rod([u_xx + sp.DiracDelta(x - HALF)], [u], [u], {}),

@@ -71,9 +71,10 @@ def test_manufactured_on_a_moving_region(kind, tmp_path):
         assert error < min(1e-5, 2 * solution.error_estimate)  # The field's range is under 2.
 
 
+@pytest.mark.filterwarnings("ignore:.*du_t/dt.*may be off")  # It is a fourth derivative, which loses digits.
 def test_a_beam_gives_its_higher_derivatives():
     beam = manufactured(u_tt + u.diff(x, 4), SHRINKS, [u, u_x], [u, u_xx])
-    solution = ms.solve(beam, 1)
+    solution = ms.solve(beam, 1, accuracy=1e-7)
     for derivative in (u, u.diff(x, 3), u_tt):
         exact = float(derivative.subs(u, EXACT).doit().subs({x: 0.4, t: 1}))
         assert solution(derivative, t=1, x=0.4) == pytest.approx(exact, rel=1e-5)

@@ -57,7 +57,7 @@ def total(rate, until, **options):
 def test_a_lone_pulse(shape, moment, request):
     if (shape, moment) == ("zero at its centre", 7.0):
         reason = "the pulse is found, but round-off in its argument stalls IDA, and its area is 7e-5 too large"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=False))
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert total(LONE[shape](t - moment), 10)[0] == pytest.approx(1, rel=1e-5)
 
 

@@ -45,5 +45,5 @@ def test_a_run_stops_only_where_something_happens(rate, stops, total):
 def test_runs_are_not_compared_within_a_switch():
     """The times of the comparison are whole numbers here. A wall's value jumps by a cell's worth at each of those."""
     solution = ms.solve(slab(left=u.diff(x) + SQUARE), 25, accuracy=1e-5)
-    assert isinstance(solution.grid, ms.Chebyshev)
-    assert solution.grid.n <= 36
+    assert solution.error_estimate < 1e-5
+    assert solution.stats["runs"] == 2

@@ -267,3 +267,21 @@ def test_a_layer_at_the_radius_of_the_earth():
     assert solution.sensitivity(s, p, t=1) == close(-1)
     assert solution.sensitivity(u, p, t=1, x=radius - 0.5) == close(-0.5)
     assert solution.sensitivity(t, p) == close(-8)
+
+
+def test_the_edge_of_a_source():
+    heated = ms.Region(x, 0, 1, [u.diff(t) - u.diff(x, 2) - sp.Heaviside(p - x)], [u.diff(x)], [u.diff(x)])
+    solution = ms.solve(ms.Problem(t, [heated], [], {u: 0}, {p: 0.4}), 1, sensitivities=[p])
+    assert solution.sensitivity(sp.Integral(u, (x, 0, 1)), p, t=1) == close(1)
+
+
+def test_the_place_of_an_interface_needs_two_regions():
+    """At x = 0.2 the steady field is 1 / (1 + 4 p)."""
+    w = sp.Function("w")(x, t)
+    wall = ms.Region(x, 0, 1, [sp.Derivative((1 + 4 * sp.Heaviside(x - p)) * u.diff(x), x)], [u], [u - 1])
+    with pytest.raises(ms.ProblemError, match="no sensitivity to p on elements.*end a region there"):
+        ms.solve(ms.Problem(t, [wall], parameters={p: 0.4}), 1, sensitivities=[p])
+    near = ms.Region(x, 0, p, [u.diff(x, 2)], [u], [u - ms.at(w, p)])
+    far = ms.Region(x, p, 1, [w.diff(x, 2)], [5 * w.diff(x) - ms.at(u.diff(x), p)], [w - 1])
+    solution = ms.solve(ms.Problem(t, [near, far], parameters={p: 0.4}), 1, sensitivities=[p])
+    assert solution.sensitivity(u, p, t=1, x=0.2) == close(-4 / 2.6**2)

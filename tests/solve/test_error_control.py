@@ -121,9 +121,9 @@ def test_a_narrow_peak_is_found_with_t_eval_too():
 def test_reruns_are_logged_and_their_work_is_counted(caplog):
     with caplog.at_level(logging.INFO, "mol_stefan"):
         solution = ms.solve(one_phase(), 1)
-    reruns = [message for message in caplog.messages if message.startswith(("rerun", "refining"))]
+    reruns = [message for message in caplog.messages if message.startswith("rerun")]
     assert len(reruns) == solution.stats["runs"] - 1 >= 1
-    assert "refining the grid, as the error in space" in reruns[0]
+    assert reruns[0].endswith("to refine")
     assert solution.stats["total_steps"] > 1.5 * solution.stats["steps"]
 
 

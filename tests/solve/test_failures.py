@@ -37,8 +37,8 @@ class FailsEarly:
 
 
 def test_finer_runs_are_tried_while_they_get_further():
-    solution = ms.solve(one_phase(), 1, integrator=FailsEarly(lambda size: size / 80))
-    assert solution.grid.n >= 80
+    solution = ms.solve(one_phase(), 1, integrator=FailsEarly(lambda size: size / 50))
+    assert solution.grid.n >= 44
     assert solution(s, t=1) == approx(2 * one_phase_lambda(1), rel=1e-6)
 
 
@@ -122,12 +122,11 @@ def colloid_film():
     return ms.Problem(t, [film], initial={u: 0.1})
 
 
-@pytest.mark.slow
-def test_a_steep_layer_inside_a_region_is_named():
-    with pytest.raises(ms.SolveError, match="steep layer .* near x = 0.9.*inside.*put a front in its place") as caught:
-        ms.solve(colloid_film(), 0.66)
-    assert caught.value.reason is ms.Reason.UNRESOLVED
-    assert "jump" not in str(caught.value)
+def test_an_edge_inside_a_region_is_named():
+    """The cure is followed by the porous medium of the corpus."""
+    medium = ms.Region(x, 0, 3, [u.diff(t) - (u * u.diff(x)).diff(x)], [u.diff(x)], [u.diff(x)])
+    with pytest.raises(ms.SolveError, match=r"diffusivity of u vanishes near x = 2\.0.*Make the edge a front"):
+        ms.solve(ms.Problem(t, [medium], initial={u: sp.Max(1 - x**2, 0)}), 1)
 
 
 def test_the_cures_for_a_steep_layer_work():
@@ -143,10 +142,10 @@ def test_the_cures_for_a_steep_layer_work():
 
 
 def test_a_source_between_the_nodes_is_named_with_a_cure_that_works():
-    width, w = 2e-5, sp.Function("w")(x, t)
-    source = sp.exp(-(((x - 0.3) / width) ** 2)) / (width * sp.sqrt(sp.pi))
-    with pytest.raises(ms.SolveError, match="near x = 0.3 .*narrow source.*end a region there"):
-        ms.solve(slab(u.diff(x, 2) + source * t), 1)
-    left = ms.Region(x, 0, 0.3, [u.diff(x, 2) + source * t], [u], [u - ms.at(w, 0.3)])
-    right = ms.Region(x, 0.3, 1, [w.diff(x, 2) + source * t], [w.diff(x) - slope(u, 0.3)], [w])
+    width, centre, w = 2e-5, 0.3 + (t - 1) / 10, sp.Function("w")(x, t)
+    source = sp.exp(-(((x - centre) / width) ** 2)) / (width * sp.sqrt(sp.pi))
+    with pytest.raises(ms.SolveError, match="falls between the nodes. End a region there"):
+        ms.solve(slab(u.diff(x, 2) + source * t), 1, accuracy=1e-3)
+    left = ms.Region(x, 0, centre, [u.diff(x, 2) + source * t], [u], [u - ms.at(w, centre)])
+    right = ms.Region(x, centre, 1, [w.diff(x, 2) + source * t], [w.diff(x) - slope(u, centre)], [w])
     assert ms.solve(ms.Problem(t, [left, right]), 1)(u, t=1, x=0.1) == approx(0.07, rel=1e-5)

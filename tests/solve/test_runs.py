@@ -197,14 +197,14 @@ def test_a_narrow_peak_between_the_nodes_is_not_lost():
 def test_an_unresolved_run_is_no_result():
     source = sp.exp(-(((x - 0.3) / 2e-4) ** 2))
     with pytest.raises(ms.SolveError, match="unresolved") as caught:
-        ms.solve(slab(u.diff(x, 2) + source * t), 0.1)
+        ms.solve(slab(u.diff(x, 2) + source * t), 0.1, grid=ms.Chebyshev(32), accuracy=1e-6)
     assert caught.value.solution.status == "failed"
 
 
 def test_values_from_too_thin_a_layer_warn():
     result = ms.solve(slab(right=u - 1, initial=sp.Heaviside(x - 0.3)), 0.2)
     with pytest.warns(ms.ResolutionWarning, match="too thin"):
-        result(u, t=1e-7, x=0.31)
+        result(u, t=1e-10, x=0.30001)
     assert result(u, t=0, x=[0.29, 0.31]) == approx([0, 1])
 
 

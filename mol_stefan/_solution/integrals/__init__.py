@@ -1,1 +1,1 @@
-"""Integrals of an expression over a region and over the time of a run, and the refusal of divergent ones."""
+"""Integrals of an expression over a region, and the refusal of divergent ones."""

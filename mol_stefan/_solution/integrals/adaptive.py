@@ -1,4 +1,4 @@
-"""Accurate integrals of a function of position that is known everywhere, and so needs no grid."""
+"""Accurate integrals of a function of position that can be evaluated anywhere."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ TOLERANCE = 1e-13  # For each panel, relative to the integral of the absolute va
 # What is left when halving must stop, at a singularity or among oscillations, may be this part of that integral.
 MOST_UNSETTLED = 1e-6
 MOST_HALVINGS, MOST_PANELS = 60, 20_000  # They bound the work. A float has no more halvings to give.
+GRID_TOLERANCE, MOST_GRID_PANELS = 1e-10, 500  # The same for fields, which are less exact and dearer to evaluate.
 PER_DECADE = 8  # Panels of a half-line, whose edges lie at these multiples of its length:
 _DISTANCES = np.logspace(-3, 30, 33 * PER_DECADE + 1)
 OUTER_DECADES = 3  # A tail is judged by its greatest share in so many, as it may oscillate.
@@ -29,6 +30,11 @@ OUTER_DECADES = 3  # A tail is judged by its greatest share in so many, as it ma
 def between(function: Function, a: float, b: float) -> float:
     """Integrate between finite limits. The result is NaN if it does not settle."""
     return _over_panels(function, np.array([a, b]))
+
+
+def of_interpolant(function: Function, edges: np.ndarray) -> float:
+    """Integrate a function of a grid's fields, from panels between these `edges`. It is NaN if it does not settle."""
+    return _over_panels(function, edges, GRID_TOLERANCE, MOST_GRID_PANELS)
 
 
 def to_infinity(function: Function, start: float, length: float) -> float:
@@ -62,7 +68,7 @@ def _rules() -> tuple[np.ndarray, np.ndarray]:
     return np.append(nodes, others), np.column_stack([np.append(weights, 0 * checks), np.append(weights, -checks)])
 
 
-def _over_panels(function: Function, edges: np.ndarray) -> float:
+def _over_panels(function: Function, edges: np.ndarray, tolerance: float = TOLERANCE, most: int = MOST_PANELS) -> float:
     """Halve each panel until two rules agree on it."""
     (points, rules), starts, widths = _rules(), edges[:-1], np.diff(edges)
     total = size = 0.0
@@ -72,10 +78,10 @@ def _over_panels(function: Function, edges: np.ndarray) -> float:
         whole = size + np.abs(parts).sum()
         if not np.isfinite(whole):
             return math.nan
-        is_open = np.abs(errors) > TOLERANCE * whole
+        is_open = np.abs(errors) > tolerance * whole
         # Halving must end before the points of a panel run together.
         can_halve = EDGE * np.abs(widths) > np.spacing(np.abs(starts))
-        if halvings == MOST_HALVINGS or is_open.sum() > MOST_PANELS or not (is_open & can_halve).any():
+        if halvings == MOST_HALVINGS or is_open.sum() > most or not (is_open & can_halve).any():
             break
         total, size = total + parts[~is_open].sum(), size + np.abs(parts[~is_open]).sum()
         starts, widths = starts[is_open], widths[is_open] / 2

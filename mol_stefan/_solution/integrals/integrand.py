@@ -10,7 +10,9 @@ import numpy as np
 import sympy as sp
 
 from mol_stefan._codegen.frame import GEOMETRY, Input
+from mol_stefan._problem import structure_of
 from mol_stefan._problem.jets import POSITION
+from mol_stefan._problem.structure import Structure, is_rough
 
 if TYPE_CHECKING:
     from mol_stefan._solution.evaluate import Evaluator
@@ -23,6 +25,15 @@ if TYPE_CHECKING:
 def _is_separable(expression: sp.Expr, fields: tuple[sp.Symbol, ...]) -> bool:
     nonlinear = (node for node in expression.atoms(sp.Pow, sp.Function, sp.Min, sp.Max) if not node.is_Piecewise)
     return not any(node.has(POSITION) and node.has(*fields) for node in nonlinear)
+
+
+@functools.lru_cache(maxsize=256)
+def _has_own_detail(expression: sp.Expr, structure: Structure, fields: tuple[sp.Symbol, ...]) -> bool:
+    known = set().union(*(each.atoms(sp.Function, sp.Pow) for each in structure.expressions))
+    shapes = (node for node in expression.atoms(sp.Function, sp.Pow, sp.Min, sp.Max) if node.has(POSITION))
+    return (is_rough(expression, *fields) and not structure.is_rough_in_space) or any(
+        not (node in known or node.is_polynomial(POSITION) or (node.is_Pow and node.has(*fields))) for node in shapes
+    )
 
 
 class Integrand:
@@ -59,6 +70,12 @@ class Integrand:
         Otherwise it may be like (u - exact)**2, which is far smaller than in a uniform state, and must not be split.
         """
         return _is_separable(self._formula.kernel.outputs[0], tuple(self._formula.inside))
+
+    @property
+    def has_own_detail(self) -> bool:
+        """Whether it holds a weight or a switch that the equations do not, so that no grid was made to resolve it."""
+        structure, fields = structure_of(self.evaluator.problem), tuple(self._formula.inside)
+        return _has_own_detail(self._formula.kernel.outputs[0], structure, fields)
 
     @functools.cached_property
     def nodal(self) -> dict[sp.Expr, np.ndarray]:

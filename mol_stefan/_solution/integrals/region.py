@@ -26,6 +26,8 @@ from .tails import Tail
 if TYPE_CHECKING:
     from mol_stefan._solution.evaluate import Evaluator
 
+FIRST_PANELS = 32  # Of an adaptive rule. Their points then see a feature that is a thousandth of the region wide.
+
 
 class _Divergent(Exception):
     """Its argument says where and why."""
@@ -87,6 +89,8 @@ def _between(integrand: Integrand, eta: np.ndarray, limits: np.ndarray) -> tuple
     """Return the integral between finite limits, and the values near each."""
     points, weights = integrand.scheme.quadrature(*eta)
     x, spacing, values, probes = _sampled(integrand, points, eta)
+    if math.isfinite(total := _in_detail(integrand, *eta)):
+        return total, probes
     if (integrand.scheme.conserves and integrand.is_density) or not integrand.fields:
         uniform = integrand.uniform(integrand.far_side)
         # The uniform state need not lie in the integrand's domain, as with log(u) and a reference of zero.
@@ -116,5 +120,24 @@ def _to_infinity(integrand: Integrand, eta: np.ndarray, limits: np.ndarray) -> t
         cuts = sorted([meeting, *(tail.last_signal(meeting) for tail in tails)])
     points, weights = np.hstack([scheme.quadrature(*pair) for pair in zip(cuts, cuts[1:], strict=False)])
     x, spacing, values, probes = _sampled(integrand, points, eta)
-    subtracted = np.where(points < meeting, tails[0].subtracted(x), tails[-1].subtracted(x))
-    return sum(tail.base for tail in tails) + _sum(values - subtracted, spacing * weights), probes
+
+    def subtracted(x: np.ndarray) -> np.ndarray:
+        return np.where(x < start, tails[0].subtracted(x), tails[-1].subtracted(x))
+
+    if not math.isfinite(total := _in_detail(integrand, cuts[0], cuts[-1], subtracted)):
+        total = _sum(values - subtracted(x), spacing * weights)
+    return sum(tail.base for tail in tails) + total, probes
+
+
+def _in_detail(integrand: Integrand, low: float, high: float, subtracted: adaptive.Function = np.zeros_like) -> float:
+    """Integrate adaptively over part of eta. Return NaN if the scheme's own rule serves, or nothing better settles."""
+    if not (integrand.fields and integrand.has_own_detail and low < high):
+        return math.nan
+
+    def per_unit_of_eta(eta: np.ndarray) -> np.ndarray:
+        x, spacing, values = integrand.sampled(eta)
+        return (values - subtracted(x)) * spacing
+
+    nodes = integrand.scheme.nodes
+    edges = np.union1d(nodes[:: 1 + nodes.size // FIRST_PANELS], nodes[integrand.scheme.joints])
+    return adaptive.of_interpolant(per_unit_of_eta, np.union1d(edges.clip(low, high), [low, high]))

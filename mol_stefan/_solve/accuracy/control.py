@@ -53,8 +53,8 @@ def controlled(request: Request, plan: Plan) -> Controlled:
         if trials and not repeats:
             log.info("rerun with %s, to %s", settings, "measure an error" if decision.is_probe else "refine")
         run = _made(request, settings, plan)
-        may_correct = isinstance(run, Attempt) and not decision.is_probe and repeats < MOST_CORRECTIONS
-        correction = correction_for(run) if may_correct else None  # type: ignore[arg-type]
+        may_correct = not decision.is_probe and repeats < MOST_CORRECTIONS
+        correction = correction_for(run) if may_correct and isinstance(run, Attempt) else None
         guesses = correction.guesses if correction else guesses
         is_only_a_check = not (plan.is_single_run or partner_for(trials, decision.ladder, Outcome.SOLVED) is not None)
         if correction and (correction.spoils_run or not is_only_a_check):
@@ -90,7 +90,7 @@ def _judged(step: Again, run: Made, plan: Plan, trials: Sequence[Trial], runs: d
     other = None if number is None else runs[number]
     if outcome is not Outcome.SOLVED:
         # If the count of boundary conditions was wrong, how far the run got says nothing.
-        trial = Trial(step, outcome, number, reached=run.end if run.reason else 0.0)
+        trial = Trial(step, outcome, number, reached=run.end if run.reason and run.run.steps else 0.0)
         if step.is_probe or not (isinstance(other, Attempt) and other.run.steps and run.run.steps):
             return trial
         return trial._replace(gap=difference(other, run, plan.watched, run.reason is not Reason.MAX_STEPS))

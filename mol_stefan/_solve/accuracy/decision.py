@@ -98,7 +98,8 @@ class Accept(NamedTuple):
 
     @property
     def total(self) -> float:
-        return sum(error or 0.0 for error in self.errors)
+        """A run whose mesh could not be checked may be any distance off."""
+        return math.inf if self.errors[Source.SPACE] is None else sum(error or 0.0 for error in self.errors)
 
 
 class Refuse(NamedTuple):
@@ -126,7 +127,8 @@ def decide(trials: Sequence[Trial], scopes: Sequence[Scope], limit: float) -> Ag
             refusals.append(found)
         elif best is None or found.total < best.total:
             best = found
-    if best is None or (refusals and not best.total <= limit):
+    has_failure = any(trials[refusal.trial].outcome is Outcome.FAILED for refusal in refusals)
+    if best is None or (has_failure and not best.total <= limit):
         return max(refusals, key=lambda refusal: trials[refusal.trial].reached)
     return best
 

@@ -87,7 +87,7 @@ class Adaptive(Ladder):
             grids = tuple(map(lambda grid, own: finer(grid, own, not is_same_level), last.starting_grids, rules))
         else:
             grids = tuple(finer(grid, own, False) for grid, own in zip(grids, rules, strict=True))
-        instant = max(INSTANT_PER_TAIL * tail, SHORTEST_INSTANT, guesses.least_instant)
+        instant = max(INSTANT_PER_TAIL * tail, SHORTEST_INSTANT)
         return grids, Resolution(tail, instant, rules, self._most_elements)
 
 

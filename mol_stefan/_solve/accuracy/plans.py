@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import sympy as sp
+
 from mol_stefan._problem.jets import POSITION, Jet
 from mol_stefan._problem.structure import is_rough
 from mol_stefan._solve.guards.sources import travelling_sources
@@ -21,7 +23,7 @@ RTOL_PER_ACCURACY = 1e-3  # The error in time is some tens of rtol, and should l
 GIVEN_RTOL_ERROR = 30  # With a given rtol and no accuracy, the mesh need not be much better than this many times it.
 UNCHECKED_RTOL = 2e-10  # For a run whose error in time is not measured: tight enough to leave it under 1e-7.
 MOST_ELEMENTS = 200  # In a region.
-FIXED_DEGREES = 4 / 3, 2, 3  # Times the degree of a first mesh.
+CHEBYSHEV_SIZES = (16, 24, 36, 54, 80, 120, 180, 256)
 DIFFERENCE_SIZES = (150, 400, 1000, 2500)
 KINK_AIM, KINK_RTOL = 3, 1e-8  # A kink that crosses nodes defeats a tight tolerance, and gets this many times the aim.
 ROUGH_ERROR_PER_RTOL = 300  # The least ratio of the aim to rtol, where kinks or jumps make a tight one costly.
@@ -55,15 +57,15 @@ def unchecked_plan(request: Request, grids: tuple[Grid, ...]) -> Plan:
     return Plan([Given(grids, None, request.rtol or UNCHECKED_RTOL, tightens=False)], 0.0, 0.0, is_grid_given=True)
 
 
-def plan_for(request: Request, grids: tuple[Grid, ...] | None = None) -> Plan:
-    """Let the mesh follow the solution, unless the `grids` are given."""
+def plan_for(request: Request, grids: tuple[Grid, ...] | None = None, varied: Sequence[sp.Symbol] = ()) -> Plan:
+    """Let the mesh follow the solution, unless the `grids` are given. Sensitivities are to the `varied` parameters."""
     regions, tightens = request.origin.model.structure.regions, not request.sets_steps
     aim = request.accuracy or max(DEFAULT_ACCURACY, GIVEN_RTOL_ERROR * (request.rtol or 0))
     rtol, limit = request.rtol or rtol_for(aim), LIMIT * aim
     if grids is not None or not regions:
         return Plan([Given(grids or (), aim, rtol, tightens)], limit, limit, is_grid_given=True)
     if not any(region.waves for region in regions):
-        return Plan(_for_continuous_fields(request, aim, rtol, MOST_ELEMENTS), limit, limit)
+        return Plan(_for_continuous_fields(request, varied, aim, rtol, MOST_ELEMENTS), limit, limit)
 
     wave_aim = request.accuracy or max(WAVE_AIM, aim)
     wave_rtol = request.rtol or max(rtol, min(WAVE_RTOL, wave_aim / ROUGH_ERROR_PER_RTOL))
@@ -73,7 +75,7 @@ def plan_for(request: Request, grids: tuple[Grid, ...] | None = None) -> Plan:
     ladders: list[Ladder] = [Fixed(rungs, wave_aim, wave_rtol, needed_above=3 * wave_aim)]
     ends = {Jet(field.unknown, side=side) for region in regions for field in region.waves for side in (0, 1)}
     if not ends & request.origin.jumps:
-        ladders[:0] = _for_continuous_fields(request, aim, rtol, WAVE_ELEMENTS)
+        ladders[:0] = _for_continuous_fields(request, varied, aim, rtol, WAVE_ELEMENTS)
     caveat = (
         "the solution's waves carry jumps or kinks, so it is right only to about {error:.0e} (on an upwind grid, in"
         " the mean of each field): give a finer grid to do better"
@@ -81,24 +83,31 @@ def plan_for(request: Request, grids: tuple[Grid, ...] | None = None) -> Plan:
     return Plan(ladders, limit, limit if request.accuracy else max(WAVE_LIMIT, limit), caveat)
 
 
-def _for_continuous_fields(request: Request, aim: float, rtol: float, most_elements: int) -> list[Ladder]:
-    """A mesh that adapts; and fixed grids for the two kinds of problem that can defeat it."""
+def _for_continuous_fields(
+    request: Request, varied: Sequence[sp.Symbol], aim: float, rtol: float, most_elements: int
+) -> list[Ladder]:
+    """A mesh that adapts, and fixed grids for what can defeat it. Each kind names a test problem that needs it."""
     first, model, limit = first_meshes(request), request.origin.model, LIMIT * aim
-    ladders: list[Ladder] = [Adaptive(first, aim, rtol, not request.sets_steps, most_elements, needed_above=limit)]
-    if (sources := travelling_sources(model)) and not any(model.structure.flux_jumps):
-        # No break stays on a source that travels through the nodes, so each of its corners would cost hundreds of
-        # segments. Test problems: step_source_in_a_growing_layer and narrow_source_that_travels.
-        rungs = [tuple(_differences(grid, n) for grid in first.grids) for n in DIFFERENCE_SIZES]
-        if any(is_rough(source, POSITION) for source in sources):
-            loosest = request.rtol or max(rtol, min(KINK_RTOL, KINK_AIM * aim / ROUGH_ERROR_PER_RTOL))
-            return [Fixed(rungs, KINK_AIM * aim, loosest), *ladders]
-        return [*ladders, Fixed(rungs, aim, rtol, needed_above=limit)]
-    if all(scheme_of(grid).is_dense for grid in first.grids):
+    adaptive = Adaptive(first, aim, rtol, not request.sets_steps, most_elements, needed_above=limit)
+    if any(model.structure.flux_jumps):  # Only elements can take those.
+        return [adaptive]
+    sources = travelling_sources(model, varied)
+    if not sources and all(scheme_of(grid).is_dense for grid in first.grids):
         # A field that is set by a high derivative of another holds the integrator's error, and refining for that only
-        # magnifies it. Test problem: the growing Guyer-Krumhansl region with a given slope, in test_rewriting.py.
-        rungs = [tuple(resized(grid, factor * grid.n) for grid in first.grids) for factor in FIXED_DEGREES]
-        ladders.append(Fixed(rungs, aim, rtol, needed_above=limit))
-    return ladders
+        # magnifies it. Needed by the growing Guyer-Krumhansl region with a given slope, in test_rewriting.py.
+        sizes = [n for n in CHEBYSHEV_SIZES if n >= max(grid.n for grid in first.grids)]
+        rungs = [tuple(resized(grid, n) for grid in first.grids) for n in sizes]
+        return [adaptive, Fixed(rungs, aim, rtol, needed_above=limit)]
+    if any(region.waves for region in model.structure.regions):
+        return [adaptive]
+    rungs = [tuple(_differences(grid, n) for grid in first.grids) for n in DIFFERENCE_SIZES]
+    if any(is_rough(source, POSITION) for source in sources):
+        # No break stays on a corner that travels through the nodes, so it would cost hundreds of segments. Needed by
+        # step_source_in_a_growing_layer.
+        loosest = request.rtol or max(rtol, min(KINK_RTOL, KINK_AIM * aim / ROUGH_ERROR_PER_RTOL))
+        return [Fixed(rungs, KINK_AIM * aim, loosest), adaptive]
+    # Measured data have more kinks than a mesh may have breaks. Needed by noisy_data.
+    return [adaptive, Fixed(rungs, aim, rtol, needed_above=limit)]
 
 
 def _differences(like: Grid, n: int) -> Grid:

@@ -108,7 +108,7 @@ def _why_unresolved(run: Attempt, errors: Errors, is_grid_given: bool) -> str:
     space, start = errors.space or 0.0, errors.start or 0.0
     rtol, grids = run.settings.rtol, ", ".join(map(str, run.grids))
     in_time = total_error(Errors(0.0, errors.time, 0.0), rtol)
-    if start > max(space, in_time) / 10:
+    if start > max(space, in_time):
         return f"the solution is unresolved: the error of its small-time start is {start:.1e}"
     if space > 2 * in_time:
         cause = "Give a finer grid, or leave it to solve" if is_grid_given else why_unresolved_in_space(run)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import weakref
+from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
@@ -14,6 +15,7 @@ from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._codegen.model import Model
 from mol_stefan._problem.interfaces import is_fixed
 from mol_stefan._problem.jets import POSITION, TIME
+from mol_stefan._problem.structure import is_rough
 from mol_stefan._run.integration import Integration
 from mol_stefan._solve.attempt import Attempt
 from mol_stefan._space import polynomials
@@ -36,15 +38,23 @@ def source_kernel(model: Model, region: int, fixed: bool) -> Kernel:
     return Kernel([model.frame.fix(f, region) if fixed else f for f in sorted(explicit, key=str)], compiled=False)
 
 
-def travelling_sources(model: Model) -> list[sp.Expr]:
-    """Return the functions of position that do not stay put on the nodes, since they or their region's ends move."""
+def travelling_sources(model: Model, varied: Sequence[sp.Symbol] = ()) -> list[sp.Expr]:
+    """Return the functions of position that do not stay put on the nodes, as time passes or a parameter is varied."""
     symbols = model.symbols
     return [
         function
         for region, ends in enumerate(symbols.ends)
         for function in source_kernel(model, region, fixed=False).outputs
-        if not is_fixed(symbols, function, *ends)
+        if not is_fixed(symbols, function, *ends) or any(moves_a_corner(model, region, each) for each in varied)
     ]
+
+
+def moves_a_corner(model: Model, region: int, parameter: sp.Symbol) -> bool:
+    """Whether a parameter moves a jump or a kink in a region's equations, relative to the region's ends."""
+    symbols, functions = model.symbols, source_kernel(model, region, fixed=False).outputs
+    corners = [each for each in functions if is_rough(each, POSITION) and not each.is_Piecewise]
+    corners += [relation for each in functions for relation in each.atoms(Relational) if relation.has(POSITION)]
+    return bool(corners) and any(each.has(symbols.parameters[parameter]) for each in (*corners, *symbols.ends[region]))
 
 
 _found: weakref.WeakKeyDictionary[Integration, np.ndarray] = weakref.WeakKeyDictionary()

@@ -7,6 +7,7 @@ The finer one gives the tangent, and the difference is its estimated error.
 from __future__ import annotations
 
 import functools
+import itertools
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -25,9 +26,10 @@ from mol_stefan._solution.errors import Errors
 from mol_stefan._solution.sensitivity.access import parameter_named
 from mol_stefan._solution.sensitivity.tangent import AIM, Tangent, direction_of
 from mol_stefan._solve.attempt import Attempt, Settings, run_once, start_fraction
+from mol_stefan._solve.guards.sources import moves_a_corner
 from mol_stefan._solve.request import TIGHTEST_RTOL, ends_of_run
 from mol_stefan._solve.result import failure_of
-from mol_stefan._space.grids import refined
+from mol_stefan._space.grids import refined, scheme_of
 from mol_stefan.integrators._registry import resolve
 
 from .course import Sampled
@@ -66,6 +68,7 @@ def checked_parameters(problem: Problem, given: Any) -> tuple[sp.Symbol, ...]:
 
 def tangents_of(result: Attempt, parameters: Sequence[sp.Symbol], until: Any) -> dict[sp.Symbol, Tangent]:
     """Return each parameter's tangent, with its error. Raise `SolveError` if there is none at all."""
+    _check_corners_stay(result, parameters)
     result = _on_one_mesh(result)
     problem, best = result.request.problem, dict[sp.Symbol, Tangent]()
 
@@ -140,6 +143,18 @@ def _refined(settings: Settings, end: float) -> Settings:
 
 def _with_steps_under(settings: Settings, longest: float) -> Settings:
     return replace(settings, guesses=settings.guesses._replace(max_step=min(settings.guesses.max_step, longest)))
+
+
+def _check_corners_stay(result: Attempt, parameters: Sequence[sp.Symbol]) -> None:
+    """A break would stay behind as its jump moved, and no refinement would show the error of that."""
+    model = result.discretization.assembly.model
+    for (region, grid), parameter in itertools.product(enumerate(result.grids), parameters):
+        if scheme_of(grid).joints.size and moves_a_corner(model, region, parameter):
+            raise ProblemError(
+                f"there is no sensitivity to {parameter} on elements, as it moves a jump or a kink inside"
+                f" {model.structure.regions[region].label}: end a region there, with conditions on the value and the"
+                " flux"
+            )
 
 
 def _on_one_mesh(result: Attempt) -> Attempt:

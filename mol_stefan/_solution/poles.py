@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import sympy as sp
 
 from mol_stefan._problem import structure_of
-from mol_stefan._solution.dependence import read_from_grids
-from mol_stefan._solution.resolution import Resolution
-from mol_stefan._solution.segments import RunEvaluator
 
-from .divergence import APPROACH, has_pole
+from .dependence import read_from_grids
+from .integrals.divergence import APPROACH, has_pole
+from .resolution import Resolution
+from .segments import RunEvaluator
 
 HALVINGS = 60  # Of a step, to place a zero within it to round-off.
 # After a jump the shares are taken at these parts of the time to the next one: from where the layer is thin beside
@@ -27,7 +29,7 @@ def pole_of(run: RunEvaluator, resolution: Resolution, written: sp.Expr, whole: 
     """Return a time at which an expression grows like 1 / delay or faster. `whole` is its integral by quadrature."""
     quick = run.as_integrated()
     sides = [(0.0, run.start or run.end), (run.end, -run.end)]
-    for zero in _zeros_of_divisors(quick, written):
+    for zero in zeros_of(quick, _divisors(written)):
         sides += [(zero, -zero), (zero, run.end - zero)]
     for time, length in sides:
         if has_pole(quick.in_time(written, time + length * APPROACH), length, whole):
@@ -35,20 +37,30 @@ def pole_of(run: RunEvaluator, resolution: Resolution, written: sp.Expr, whole: 
     return _after_a_jump(quick, resolution, written)
 
 
-def _zeros_of_divisors(run: RunEvaluator, written: sp.Expr) -> list[float]:
-    """Return the times at which something that the expression divides by changes its sign."""
+def _divisors(written: sp.Expr) -> set[sp.Expr]:
+    """Return the factors that an expression divides by."""
+    bases = {power.base for power in written.atoms(sp.Pow) if power.exp.is_negative}
+    bases |= {sp.cos(each.args[0]) for each in written.atoms(sp.tan, sp.sec)}
+    bases |= {sp.sin(each.args[0]) for each in written.atoms(sp.cot, sp.csc)}
+    bases = {base.args[0] if isinstance(base, sp.Abs) else base for base in bases}
+    # A double zero changes no sign, but its factor does.
+    factors = (sp.Mul.make_args(sp.factor(base)) if base.is_polynomial() else (base,) for base in bases)
+    return {factor.as_base_exp()[0] if factor.is_Pow else factor for each in factors for factor in each}
+
+
+def zeros_of(run: RunEvaluator, functions: Iterable[sp.Expr]) -> list[float]:
+    """Return the ascending times at which any of some expressions changes its sign."""
     zeros = []
-    for base in {power.base for power in written.atoms(sp.Pow) if power.exp.is_negative}:
-        divisor = base.args[0] if isinstance(base, sp.Abs) else base
-        if divisor.is_number or run.formula(divisor).needs_position:
+    for function in functions:
+        if function.is_number or run.formula(function).needs_position:
             continue
         times = np.append(run.start, run.step_ends)
-        signs = np.sign(run.in_time(divisor, times))
+        signs = np.sign(run.in_time(function, times))
         steps = np.flatnonzero((signs[:-1] * signs[1:] <= 0) & (signs[:-1] != 0))
         early, late = times[steps], times[steps + 1]
         for _ in range(HALVINGS if steps.size else 0):
             middle = (early + late) / 2
-            is_before = np.sign(run.in_time(divisor, middle)) == signs[steps]
+            is_before = np.sign(run.in_time(function, middle)) == signs[steps]
             early, late = np.where(is_before, middle, early), np.where(is_before, late, middle)
         zeros += late.tolist()
     return sorted(zeros)

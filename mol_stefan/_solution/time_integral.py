@@ -6,16 +6,17 @@ import math
 
 import numpy as np
 import sympy as sp
+from sympy.core.relational import Relational
 
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem import structure_of
-from mol_stefan._solution.dependence import read_from_grids
-from mol_stefan._solution.evaluate import Evaluator
-from mol_stefan._solution.resolution import Resolution
-from mol_stefan._solution.segments import RunEvaluator
 from mol_stefan._space.polynomials import gauss
 
-from .poles import pole_of
+from .dependence import read_from_grids
+from .evaluate import Evaluator
+from .poles import pole_of, zeros_of
+from .resolution import Resolution
+from .segments import RunEvaluator
 
 FEWEST_STEPS = 8  # In a stretch whose steps alone are to give its integral.
 WINDOW = 6  # Ends of steps, whose polynomial is integrated over the middle step.
@@ -28,7 +29,10 @@ MOST_CHANGE_PER_RTOL = 100
 
 def over_time(run: RunEvaluator, resolution: Resolution, written: sp.Expr) -> float:
     """Integrate an expression of time from 0 to the end of a run."""
-    total = sum(_over_segment(segment, written, run) for segment in run)
+    levels = {each.args[0] for each in written.atoms(sp.Heaviside, sp.sign, sp.Abs)}
+    levels |= {each.lhs - each.rhs for each in written.atoms(Relational)}
+    corners = np.array(zeros_of(run.as_integrated(), levels))
+    total = sum(_over_segment(segment, written, run, corners) for segment in run)
     if run.start:
         total += _before_start(run, written)
     if (pole := pole_of(run, resolution, written, total)) is not None:
@@ -45,7 +49,7 @@ def _before_start(run: RunEvaluator, written: sp.Expr) -> float:
     regions = {structure.symbols.home[jet.unknown] for jet in slopes}
     # A layer that grows from a jump in the data has no history before the start, where its slope seems constant.
     if layers := [region for region in regions if first.maps[region].is_singular]:
-        if all(first.schemes[region].conserves for region in layers):
+        if all(first.schemes[region].conserves and not any(first.maps[region].infinite) for region in layers):
             return 0.0  # The first state stands for t = 0 in a total, so no heat has crossed by then.
         here, later = run.in_time(written, np.array([run.start, min(2 * run.start, run.end)])).tolist()
         if 1 / 2 < later / (here or math.inf) < 1:  # It follows a power of time that has an integral.
@@ -54,8 +58,11 @@ def _before_start(run: RunEvaluator, written: sp.Expr) -> float:
     return float(run.in_time(written, run.start * nodes**4) @ (run.start * 4 * nodes**3 * weights))
 
 
-def _over_segment(segment: Evaluator, written: sp.Expr, run: RunEvaluator) -> float:
-    """Use the values at the ends of steps, which are quick to get, and Gauss's rule where they do not suffice."""
+def _over_segment(segment: Evaluator, written: sp.Expr, run: RunEvaluator, corners: np.ndarray) -> float:
+    """Use the values at the ends of steps, which are quick to get, and Gauss's rule where they do not suffice.
+
+    The expression may jump or bend at the times of its `corners`.
+    """
     spans = segment.history.spans
     early, late = spans.T
     if (late - early).sum() < (1 - 1e-9) * (late[-1] - segment.history.t0):
@@ -67,12 +74,20 @@ def _over_segment(segment: Evaluator, written: sp.Expr, run: RunEvaluator) -> fl
         parts[is_in_long], changes[is_in_long] = _over_steps(quick, written, spans[is_in_long], stretches[is_in_long])
     allowed = MOST_CHANGE_PER_RTOL * segment.rtol * np.abs(parts[np.isfinite(parts)]).sum()
     is_good = np.isfinite(parts) & (changes <= allowed) & (late - early <= LONGEST_STEP * run.end)
+    is_good &= corners.searchsorted(early) == corners.searchsorted(late)
     if is_good.all():
         return float(parts.sum())
-    starts, ends = (_doublings(spans[~is_good]) if run.start else spans[~is_good]).T
+    starts, ends = _cut(_doublings(spans[~is_good]) if run.start else spans[~is_good], corners)
     nodes, weights = gauss(1, WINDOW)
     values = segment.in_time(written, (starts[:, None] + np.outer(ends - starts, nodes)).ravel())
     return float(parts[is_good].sum() + values @ np.outer(ends - starts, weights).ravel())
+
+
+def _cut(spans: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the starts and the ends of the parts into which some times cut spans that do not overlap."""
+    early, late = np.sort(spans, axis=0).T
+    inside = times[early.searchsorted(times) > late.searchsorted(times, "right")]
+    return np.sort(np.append(early, inside)), np.sort(np.append(late, inside))
 
 
 def _doublings(spans: np.ndarray) -> np.ndarray:
