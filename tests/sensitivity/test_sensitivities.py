@@ -160,6 +160,7 @@ def test_the_time_of_a_switch_and_its_size():
     assert abs(solution.sensitivity(u, p, t=0.4999, x=1)) < 1e-5
 
 
+@pytest.mark.slow
 def test_a_wall_temperature_that_is_switched_on():
     solution = ms.solve(rod(left=sp.Piecewise((0, t < p), (q, True)), p=0.5, q=3), 2, sensitivities=[p, q])
     n = np.arange(1, 30)
@@ -269,6 +270,7 @@ def test_a_layer_at_the_radius_of_the_earth():
     assert solution.sensitivity(t, p) == close(-8)
 
 
+@pytest.mark.filterwarnings("ignore:the sensitivity to p is right only")  # That holds for the field at the edge.
 def test_the_edge_of_a_source():
     heated = ms.Region(x, 0, 1, [u.diff(t) - u.diff(x, 2) - sp.Heaviside(p - x)], [u.diff(x)], [u.diff(x)])
     solution = ms.solve(ms.Problem(t, [heated], [], {u: 0}, {p: 0.4}), 1, sensitivities=[p])

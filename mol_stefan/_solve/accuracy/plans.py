@@ -89,25 +89,23 @@ def _for_continuous_fields(
     """A mesh that adapts, and fixed grids for what can defeat it. Each kind names a test problem that needs it."""
     first, model, limit = first_meshes(request), request.origin.model, LIMIT * aim
     adaptive = Adaptive(first, aim, rtol, not request.sets_steps, most_elements, needed_above=limit)
-    if any(model.structure.flux_jumps):  # Only elements can take those.
-        return [adaptive]
-    sources = travelling_sources(model, varied)
-    if not sources and all(scheme_of(grid).is_dense for grid in first.grids):
+    ladders: list[Ladder] = [adaptive]
+    if is_plain := all(scheme_of(grid).is_dense for grid in first.grids):
         # A field that is set by a high derivative of another holds the integrator's error, and refining for that only
         # magnifies it. Needed by the growing Guyer-Krumhansl region with a given slope, in test_rewriting.py.
         sizes = [n for n in CHEBYSHEV_SIZES if n >= max(grid.n for grid in first.grids)]
         rungs = [tuple(resized(grid, n) for grid in first.grids) for n in sizes]
-        return [adaptive, Fixed(rungs, aim, rtol, needed_above=limit)]
-    if any(region.waves for region in model.structure.regions):
-        return [adaptive]
+        ladders.append(Fixed(rungs, aim, rtol, needed_above=limit))
+    if any(model.structure.flux_jumps) or any(region.waves for region in model.structure.regions):
+        return ladders  # Central differences can take neither.
     rungs = [tuple(_differences(grid, n) for grid in first.grids) for n in DIFFERENCE_SIZES]
-    if any(is_rough(source, POSITION) for source in sources):
+    if any(is_rough(source, POSITION) for source in travelling_sources(model, varied)):
         # No break stays on a corner that travels through the nodes, so it would cost hundreds of segments. Needed by
         # step_source_in_a_growing_layer.
         loosest = request.rtol or max(rtol, min(KINK_RTOL, KINK_AIM * aim / ROUGH_ERROR_PER_RTOL))
-        return [Fixed(rungs, KINK_AIM * aim, loosest), adaptive]
+        return [Fixed(rungs, KINK_AIM * aim, loosest), *ladders]
     # Measured data have more kinks than a mesh may have breaks. Needed by noisy_data.
-    return [adaptive, Fixed(rungs, aim, rtol, needed_above=limit)]
+    return ladders if is_plain else [*ladders, Fixed(rungs, aim, rtol, needed_above=limit)]
 
 
 def _differences(like: Grid, n: int) -> Grid:

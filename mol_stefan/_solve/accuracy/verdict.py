@@ -84,7 +84,8 @@ def _indicated(run: Attempt) -> tuple[float, list[str]]:
 
 def _refusal(run: Attempt, errors: Errors, is_confirmed: bool) -> Exception:
     failure = failure_of(run, errors)
-    if run.reason is Reason.INTEGRATOR and run.settings.resolution and (cause := find_vanishing_diffusivity(run)):
+    has_stalled = run.reason in (Reason.INTEGRATOR, Reason.MAX_STEPS)
+    if has_stalled and len(run.segments) > 1 and (cause := find_vanishing_diffusivity(run)):
         return rejection(run, errors, f"the solution is unresolved: {cause}", Reason.UNRESOLVED)
     if is_confirmed or isinstance(failure, ProblemError) or run.reason in NEED_NO_CONFIRMING:
         return failure
