@@ -32,11 +32,10 @@ FINEST_ELEMENT = 3  # Diffusion lengths of the first instant: an element that is
 # A new segment costs as much as a few hundred steps. So a mesh is coarsened only after this many, and if that saves
 # this share of its nodes. The wait is doubled whenever a coarsened mesh has to be refined again.
 STEPS_BEFORE_COARSENING, WORTH_COARSENING = 250, 0.4
+LEAST_UNCHECKED = 4000  # Numbers in new states. With fewer, a look costs more than the steps that it could save.
 LOOK_AHEAD = 1e3  # A state with a tail up to this many times too large still shows where refinement will be needed.
 NARROWING = 0.85  # A segment ends before moving breaks take more than this share of an element's width.
-TRAVELLING = (
-    0.2  # Breaks move only if that cuts the rates at the nodes to this part, as it does for a travelling layer.
-)
+TRAVELLING = 0.2  # Breaks move only if that cuts the rates at the nodes to this part, as for a travelling layer.
 
 
 class TooManyElements(SolveError):
@@ -79,7 +78,7 @@ class Adapter:
         discretization, tolerance = run.discretization, self._resolution.tolerance
         self._monitor = Monitor(discretization.assembly, discretization.scales, run.tolerances, tolerance)
         self._allowed = self._monitor.allowed(discretization.start.y)
-        run.is_mesh_sound, self.expiry = self.is_sound, math.inf
+        run.is_mesh_sound, self.expiry = self._seems_sound, math.inf
         for region, node_map in enumerate(run.equations.maps):
             if node_map.breaks:
                 widths, tails = np.diff(node_map.breaks), self._monitor.tails
@@ -105,6 +104,10 @@ class Adapter:
         meshes = self._meshes_after_jump(state, allowed, is_graded=True)
         return self._from_jump(meshes) if self._is_finer(meshes, state[0]) else None
 
+    def _seems_sound(self) -> bool:
+        unchecked = len(self._run.trajectory) - self._checked
+        return unchecked * self._run.discretization.assembly.size < LEAST_UNCHECKED or self.is_sound()
+
     def is_sound(self) -> bool:
         """Look at the states that have come since the last call, and say whether the segment may go on."""
         trajectory = self._run.trajectory
@@ -116,6 +119,9 @@ class Adapter:
             if excess.size and np.maximum.reduce(excess, None) > 1:
                 worst = np.maximum.accumulate(excess.max(axis=0))
                 rough = judged + int(worst.searchsorted(1, "right"))
+                if rough > 1 and (self._monitor.allowed(y[rough - 1]) > self._allowed).any():
+                    self._checked = first + rough  # The fields have grown since the first of these states.
+                    return self.is_sound()
                 self._rough_row = first + rough
                 self._ahead = y[rough : max(judged + int(worst.searchsorted(LOOK_AHEAD)), rough + 1)][::-4].copy()
             elif excess.size and self._run.steps >= self._coarsening_at and self._goes_on():

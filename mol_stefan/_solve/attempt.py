@@ -181,9 +181,10 @@ class Attempt:
     @property
     def starting_grids(self) -> tuple[Grid, ...]:
         """Those on which a run like this one had best start: a single polynomial at once has its highest degree."""
+        by_region = zip(*(segment.discretization.grids for segment in self.segments), strict=True)
         return tuple(
-            whole if scheme_of(whole).is_dense else first
-            for whole, first in zip(self.grids, self.discretization.grids, strict=True)
+            max(grids, key=lambda grid: grid.n) if all(scheme_of(grid).is_dense for grid in grids) else grids[0]
+            for grids in by_region
         )
 
     @property

@@ -36,6 +36,8 @@ AT_AN_END = 0.8  # A correlation of successive modes that shows their cause to l
 THINNEST = 1e-9  # Of a region. The nodes of a thinner element would keep too few digits of their spacing.
 STIFFNESS = 1e-2  # The penalty on straining an element, in units of a field's range.
 MOST_COVERING = 400  # Elements in a mesh that stands still for a whole run.
+# Parts of a segment at which moving elements are looked at. They crowd at first, when a layer may be growing fast.
+_MOMENTS = np.append(0, 2.0 ** np.arange(-7, 1))
 
 
 class Rules(NamedTuple):
@@ -280,11 +282,16 @@ def covering(stretches: Sequence[tuple[Mesh, Mesh]], rules: Rules, like: Grid) -
         return replace(like, n=max(first.grid.n for first, _ in stretches))
     spans = []
     for first, last in stretches:
-        ends = np.array([first.breaks, last.breaks])
+        parts = np.array([0, 1]) if np.array_equal(first.breaks, last.breaks) else _MOMENTS
+        places = first.breaks + np.outer(parts, last.breaks - first.breaks)
+        ends = np.array([places[:-1], places[1:]])
         widths = np.diff(ends).min(axis=0) * (rules.degree / first.grid.n / 2 if first.is_single else 1)
-        spans.append([ends[:, :-1].min(axis=0), ends[:, 1:].max(axis=0), widths])
+        spans.append([ends[..., :-1].min(axis=0).ravel(), ends[..., 1:].max(axis=0).ravel(), widths.ravel()])
     left, right, widths = np.hstack(spans)
-    stops, least = np.union1d(stretches[0][0].breaks, rules.pinned), 0.0  # The data may jump at the first breaks.
+    stops = np.union1d(stretches[0][0].breaks, rules.pinned)  # The data may jump at the first breaks.
+    # No width under the least can be granted all along the path of the element that travels furthest.
+    is_long = right - left > MOST_COVERING * widths
+    least = np.ptp([left[is_long], right[is_long]]) / MOST_COVERING if is_long.any() else 0.0
     while (breaks := _walked(left, right, np.maximum(widths, least), stops)) is None:
         least = 2 * max(least, widths.min())
     return with_elements(like, breaks, rules).as_grid()

@@ -87,13 +87,14 @@ def tolerance_factors(assembly: Assembly) -> np.ndarray:
     for scalar in computed_scalars(assembly):
         if scalar.unknown in assembly.model.structure.unjudged:
             factors[scalar.place] = SPEED
-    for region in assembly.model.structure.regions:
+    for region, scheme in zip(assembly.model.structure.regions, assembly.schemes, strict=True):
         for field in region.fields:
             nodes = assembly.nodes[field.unknown]
             if field.evolves:
-                factors[nodes] = np.where(
-                    assembly.algebraic[nodes], BOUNDARY_VALUE, DIFFUSING if field.order == 2 else 1
-                )
+                # Elements may hold a thin layer, and nothing damps an error in the place to which a flow carries that.
+                is_carried = scheme.joints.size and field.equation.has(assembly.model.symbols.symbol(field.unknown, dx=1))
+                inside = DIFFUSING if field.order == 2 and not is_carried else 1
+                factors[nodes] = np.where(assembly.algebraic[nodes], BOUNDARY_VALUE, inside)
             elif field.unknown in assembly.model.structure.unjudged:
                 factors[nodes] = SPEED
     return factors

@@ -22,8 +22,8 @@ TOLERANCE_RATIO, START_RATIO = 10, 100
 SAFE_RTOL = 1e-9  # Round-off keeps some problems from meeting a tighter tolerance.
 EARLIEST_START = 1e-17  # Of the time scale: no later time could tell it from zero.
 HIGHEST_LEVEL = 5  # Of a mesh. Its tails are then 1e5 times smaller than the aim.
-TAIL_PER_AIM = 0.1  # At level 1.
-INSTANT_PER_TAIL = 3  # The part of the time scale that is left unresolved after a jump, for each unit of the tail.
+TAIL_PER_AIM = 0.2  # At level 1.
+INSTANT_PER_TAIL = 1.5  # The part of the time scale that is left unresolved after a jump, for each unit of the tail.
 SHORTEST_INSTANT = 1e-12  # Of the time scale. The elements that resolve it are a millionth of their region.
 DEGREE_OVER_DIGITS, LOWEST_DEGREE = 6, 7  # An element's degree is the digits asked of it, and so many more.
 
@@ -80,13 +80,11 @@ class Adaptive(Ladder):
         tail = TAIL_PER_AIM * self._aim * TOLERANCE_RATIO ** (1 - level)
         degree = max(round(level - math.log10(self._aim)) + DEGREE_OVER_DIGITS, LOWEST_DEGREE + round(level))
         rules = tuple(each._replace(degree=degree, widest=guesses.widest_element) for each in self._first.rules)
-        # A start that fails on one polynomial may succeed where the elements at the ends are thin.
-        grids = self._first.graded if level else self._first.grids
         if last is not None and last.settings.resolution and not (last.failure and last.end <= last.instants[0][1]):
-            is_same_level = last.settings.resolution.tolerance == tail
-            grids = tuple(map(lambda grid, own: finer(grid, own, not is_same_level), last.starting_grids, rules))
-        else:
-            grids = tuple(finer(grid, own, False) for grid, own in zip(grids, rules, strict=True))
+            grids, is_raised = last.starting_grids, last.settings.resolution.tolerance != tail
+        else:  # A start that fails on one polynomial may succeed where the elements at the ends are thin.
+            grids, is_raised = self._first.graded if level else self._first.grids, False
+        grids = tuple(finer(grid, own, is_raised) for grid, own in zip(grids, rules, strict=True))
         instant = max(INSTANT_PER_TAIL * tail, SHORTEST_INSTANT)
         return grids, Resolution(tail, instant, rules, self._most_elements)
 

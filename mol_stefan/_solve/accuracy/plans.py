@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -93,12 +94,10 @@ def _for_continuous_fields(
     if is_plain := all(scheme_of(grid).is_dense for grid in first.grids):
         # A field that is set by a high derivative of another holds the integrator's error, and refining for that only
         # magnifies it. Needed by the growing Guyer-Krumhansl region with a given slope, in test_rewriting.py.
-        sizes = [n for n in CHEBYSHEV_SIZES if n >= max(grid.n for grid in first.grids)]
-        rungs = [tuple(resized(grid, n) for grid in first.grids) for n in sizes]
-        ladders.append(Fixed(rungs, aim, rtol, needed_above=limit))
+        ladders.append(Fixed(_polynomials(first.grids), aim, rtol, needed_above=limit))
     if any(model.structure.flux_jumps) or any(region.waves for region in model.structure.regions):
         return ladders  # Central differences can take neither.
-    rungs = [tuple(_differences(grid, n) for grid in first.grids) for n in DIFFERENCE_SIZES]
+    rungs = _differences(first.grids)
     if any(is_rough(source, POSITION) for source in travelling_sources(model, varied)):
         # No break stays on a corner that travels through the nodes, so it would cost hundreds of segments. Needed by
         # step_source_in_a_growing_layer.
@@ -108,5 +107,15 @@ def _for_continuous_fields(
     return ladders if is_plain else [*ladders, Fixed(rungs, aim, rtol, needed_above=limit)]
 
 
-def _differences(like: Grid, n: int) -> Grid:
-    return FiniteDifference(n, 4, cluster=like.cluster, stretch=like.stretch)
+@functools.lru_cache(maxsize=64)
+def _polynomials(first: tuple[Grid, ...]) -> list[tuple[Grid, ...]]:
+    sizes = [n for n in CHEBYSHEV_SIZES if n >= max(grid.n for grid in first)]
+    return [tuple(resized(grid, n) for grid in first) for n in sizes]
+
+
+@functools.lru_cache(maxsize=64)
+def _differences(first: tuple[Grid, ...]) -> list[tuple[Grid, ...]]:
+    return [
+        tuple(FiniteDifference(n, 4, cluster=grid.cluster, stretch=grid.stretch) for grid in first)
+        for n in DIFFERENCE_SIZES
+    ]
