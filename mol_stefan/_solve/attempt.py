@@ -32,12 +32,10 @@ from mol_stefan._space.grids import Chebyshev, Grid, scheme_of
 from mol_stefan._space.maps import NodeMap
 from mol_stefan._start import waves
 from mol_stefan._start.first_state import StartTime
-from mol_stefan._start.kinks import series_of
 from mol_stefan._start.lag import lag_fraction
-from mol_stefan._start.origin import Origin
 from mol_stefan._start.prepare import Discretization, prepare
 from mol_stefan._start.scales import Scales
-from mol_stefan._start.switches import LEAST_STEPS, needs_step_cap, switches
+from mol_stefan._start.switches import LEAST_STEPS, first_switch, needs_step_cap
 
 from .request import Request, WholeRun
 
@@ -373,7 +371,7 @@ def _started(
 
     for _ in range(1 + MOST_EARLIER_STARTS):
         discretization = prepared(when)
-        if switch := _first_switch(request.origin, discretization.start.t):  # The start would pass over it.
+        if switch := first_switch(request.origin, discretization.start.t):  # The start would pass over it.
             discretization = prepared(when := when._replace(latest=START_BEFORE_OUTPUT * switch))
         events = _events(request, discretization)
         start = discretization.start
@@ -384,14 +382,6 @@ def _started(
         log.debug("%s holds at t = %.3g already: starting earlier", request.relations[met[0]], start.t)
         when = when._replace(horizon=EARLIER_THAN_EVENT * start.t)
     raise ProblemError(f"{request.relations[met[0]]} in until already holds at the start")
-
-
-def _first_switch(origin: Origin, end: float) -> float | None:
-    """Return the first time, after zero and before the `end`, at which the forcing switches."""
-    if not (origin.model.structure.is_forced and end > origin.just_after):
-        return None
-    found = next(switches(origin, series_of(origin, ()), 0.0, end, end), None)
-    return found.before if found and found.before < end else None
 
 
 def _tolerances(request: Request, settings: Settings, discretization: Discretization) -> Tolerances:

@@ -21,7 +21,7 @@ from mol_stefan._problem.jets import POSITION, TIME
 from mol_stefan._problem.structure import is_rough
 from mol_stefan._problem.tabulation import tables_in
 
-from .kinks import Series, is_series
+from .kinks import Series, is_series, series_of
 from .landmarks import SWITCH_GAP, Landmarks, Window, calls_python, switch_functions
 from .origin import Origin
 from .pulses import Shape, shapes_of, stops_for
@@ -136,6 +136,18 @@ def switches(origin: Origin, series: Sequence[Series], start: float, end: float,
             waiting = each
     if waiting:
         yield waiting
+
+
+def first_switch(origin: Origin, end: float) -> float | None:
+    """Return the first time, after zero and before the `end`, at which the forcing switches or a table has a kink."""
+    if not (origin.model.structure.is_forced and end > origin.just_after):
+        return None
+    series = series_of(origin)
+    found = [_kinks(each, 0.0, end) for each in series]
+    if _switching_nodes(origin.model):
+        found.append(_Search(origin, series, (), end).between(0.0, end, has_sequel=False))
+    times = (each.before for each in heapq.merge(*found) if not isinstance(each, _Horizon))
+    return next((time for time in times if SWITCH_GAP * end < time < end), None)
 
 
 def _kinks(series: Series, start: float, end: float) -> Iterator[Switch]:

@@ -17,7 +17,6 @@ from typing import NamedTuple
 # The finer of two runs is taken to have this part of their difference as its error: in space, in time, and from its
 # start. A level gains about ten times in the first two and at least that in the last, so this leaves a margin.
 REMAINING = (1 / 5, 1 / 5, 1 / 10)
-USUAL_GAIN, LONGEST_STRIDE = 3, 2  # A level may lower the estimate by no more. If that is not enough, a run skips one.
 PROBE_LEVELS = 1.5  # By which a probe's tolerance differs. With less, two runs might agree by luck.
 TIME_IN_SPACE = 2  # Runs on two grids take different steps, so they differ by up to twice their error in time.
 STALLED, MOST_STALLS = 0.5, 2  # A ladder is left once the difference has fallen by less than this, so often in a row.
@@ -204,11 +203,7 @@ def _after_success(trials: Sequence[Trial], solved: list[int], scope: Scope) -> 
     # An earlier start costs round-off, so it moves only if it explains a good part of the difference, and then alone.
     others = [source for source in free if source is not Source.START]
     is_start_to_blame = Source.START in free and errors[Source.START] > scope.aim * REMAINING[Source.START]
-    if is_start_to_blame or not others:
-        return Again(ladder, levels.moved(Source.START))
-    room = min(scope.last[source] - levels[source] for source in others)
-    is_far = found.total > USUAL_GAIN * scope.aim and room >= LONGEST_STRIDE and Source.TIME in others
-    return Again(ladder, levels.moved(*others, by=LONGEST_STRIDE if is_far else 1))
+    return Again(ladder, levels.moved(*([Source.START] if is_start_to_blame or not others else others)))
 
 
 def _probes(run: Again, source: Source, scope: Scope) -> list[Again]:
@@ -221,14 +216,19 @@ def _probes(run: Again, source: Source, scope: Scope) -> list[Again]:
 
 
 def _errors(trials: Sequence[Trial], solved: list[int]) -> tuple[float | None, ...]:
-    """Each source's error comes from the last comparison in which its level differed."""
+    """Each source's error comes from the last comparison in which its level differed.
+
+    If the mesh and the steps both differed, each is given half of the difference.
+    """
     errors: list[float | None] = [None] * len(Source)
     gaps = [math.inf] * len(Source)
     for trial in trials:
         if trial.outcome is not Outcome.SOLVED or trial.partner not in solved:
             continue
-        for source, own, other in zip(Source, trial.run.levels, trials[trial.partner].run.levels, strict=True):
-            gap = min(trial.gap, trial.start_gap) if source is Source.START else trial.gap
+        levels, before = trial.run.levels, trials[trial.partner].run.levels
+        is_shared = levels.space != before.space and levels.time != before.time
+        for source, own, other in zip(Source, levels, before, strict=True):
+            gap = min(trial.gap, trial.start_gap) if source is Source.START else trial.gap / (2 if is_shared else 1)
             if trial.run.is_probe and own != other:
                 errors[source] = gap * (1 if own > other else REMAINING[source] ** (other - own))
             elif own != other:  # Where the differences fall more slowly than they should, believe those.
