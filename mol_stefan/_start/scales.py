@@ -92,9 +92,8 @@ def tolerance_factors(assembly: Assembly) -> np.ndarray:
             nodes = assembly.nodes[field.unknown]
             if field.evolves:
                 # Elements may hold a thin layer, and nothing damps an error in the place to which a flow carries that.
-                is_carried = scheme.joints.size and field.equation.has(
-                    assembly.model.symbols.symbol(field.unknown, dx=1)
-                )
+                slope = assembly.model.symbols.symbol(field.unknown, dx=1)
+                is_carried = scheme.joints.size and field.equation.has(slope)
                 inside = DIFFUSING if field.order == 2 and not is_carried else 1
                 factors[nodes] = np.where(assembly.algebraic[nodes], BOUNDARY_VALUE, inside)
             elif field.unknown in assembly.model.structure.unjudged:
