@@ -32,7 +32,7 @@ FINEST_ELEMENT = 3  # Diffusion lengths of the first instant: an element that is
 # A new segment costs as much as a few hundred steps. So a mesh is coarsened only after this many, and if that saves
 # this share of its nodes. The wait is doubled whenever a coarsened mesh has to be refined again.
 STEPS_BEFORE_COARSENING, WORTH_COARSENING = 250, 0.4
-LEAST_UNCHECKED = 4000  # Numbers in new states. With fewer, a look costs more than the steps that it could save.
+LEAST_UNCHECKED = 8000  # Numbers in new states. With fewer, a look costs more than the steps that it could save.
 LOOK_AHEAD = 1e3  # A state with a tail up to this many times too large still shows where refinement will be needed.
 NARROWING = 0.85  # A segment ends before moving breaks take more than this share of an element's width.
 TRAVELLING = 0.2  # Breaks move only if that cuts the rates at the nodes to this part, as for a travelling layer.

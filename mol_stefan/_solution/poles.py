@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from mol_stefan._problem import structure_of
 
@@ -14,6 +15,7 @@ from .integrals.divergence import APPROACH, has_pole
 from .resolution import Resolution
 from .segments import RunEvaluator
 
+EVEN_TIMES = 4000  # At which a function of time alone is searched for zeros, since the steps take no notice of it.
 HALVINGS = 60  # Of a step, to place a zero within it to round-off.
 # After a jump the shares are taken at these parts of the time to the next one: from where the layer is thin beside
 # its region, to where no grid holds it.
@@ -54,7 +56,9 @@ def zeros_of(run: RunEvaluator, functions: Iterable[sp.Expr]) -> list[float]:
     for function in functions:
         if function.is_number or run.formula(function).needs_position:
             continue
-        times = np.append(run.start, run.step_ends)
+        times = np.union1d(
+            np.linspace(run.start, run.end, 2 if function.atoms(AppliedUndef) else EVEN_TIMES), run.step_ends
+        )
         signs = np.sign(run.in_time(function, times))
         steps = np.flatnonzero((signs[:-1] * signs[1:] <= 0) & (signs[:-1] != 0))
         early, late = times[steps], times[steps + 1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -29,9 +30,7 @@ MOST_CHANGE_PER_RTOL = 100
 
 def over_time(run: RunEvaluator, resolution: Resolution, written: sp.Expr) -> float:
     """Integrate an expression of time from 0 to the end of a run."""
-    levels = {each.args[0] for each in written.atoms(sp.Heaviside, sp.sign, sp.Abs)}
-    levels |= {each.lhs - each.rhs for each in written.atoms(Relational)}
-    corners = np.array(zeros_of(run.as_integrated(), levels))
+    corners = np.array(zeros_of(run.as_integrated(), _levels(written)))
     total = sum(_over_segment(segment, written, run, corners) for segment in run)
     if run.start:
         total += _before_start(run, written)
@@ -41,6 +40,15 @@ def over_time(run: RunEvaluator, resolution: Resolution, written: sp.Expr) -> fl
             " 1 / (the time from there), or faster"
         )
     return total
+
+
+def _levels(written: sp.Expr) -> set[sp.Expr]:
+    """Return expressions that change sign where one jumps or bends."""
+    levels = {each.args[0] for each in written.atoms(sp.Heaviside, sp.sign, sp.Abs)}
+    levels |= {each.lhs - each.rhs for each in written.atoms(Relational)}
+    levels |= {a - b for each in written.atoms(sp.Max, sp.Min) for a, b in itertools.combinations(each.args, 2)}
+    levels |= {sp.sin(sp.pi * each.args[0]) for each in written.atoms(sp.floor, sp.ceiling, sp.frac)}
+    return levels | {sp.sin(sp.pi * each.args[0] / each.args[1]) for each in written.atoms(sp.Mod)}
 
 
 def _before_start(run: RunEvaluator, written: sp.Expr) -> float:

@@ -7,6 +7,7 @@ breaks are applied.
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -29,6 +30,7 @@ MOST_RAISE = 16  # From one run to the next. So many more modes gain more than t
 # a run is stopped, and the gap between them keeps a mesh from going to and fro.
 SPLIT_ABOVE, MERGE_BELOW = 1 / 10, 1 / 100
 GRADING = 2.5  # The ratio of neighbouring elements that lead toward a thin layer. It resolves one of any thickness.
+GRADED_LEVELS = 8  # Of such elements at an end. The thinnest is then under a thousandth of the widest.
 MOST_GRADING = 6  # No merge makes an element this many times as wide as a neighbour, whose layer may soon enter it.
 MOVING_GRADING = 100  # The same, where the layers carry their elements with them.
 RIPPLE = 1 / 5  # After a jump, a tail under this part of a neighbour's is only the ripple from that one.
@@ -118,15 +120,24 @@ def of_usual_count(mesh: Mesh) -> Mesh:
     return with_breaks(mesh, breaks) if count % step else mesh
 
 
+@functools.lru_cache(maxsize=64)
 def finer(grid: Grid, rules: Rules, is_raised: bool) -> Grid:
     """Return a grid that obeys the rules, to start a run on. If it `is_raised`, a single polynomial's degree is too."""
     if not isinstance(grid, Elements) and rules.widest == 1:
         return replace(grid, n=_usual_degree(min(DEGREE_RATIO * grid.n, grid.n + MOST_RAISE))) if is_raised else grid
     breaks = np.array(breaks_of(grid) or (0.0, 1.0))
+    if rules.widest < 1:  # A feature is being searched for, and one at an end may be far thinner still.
+        breaks = np.union1d(breaks, toward_ends(rules.widest))
     parts = [
         np.linspace(a, b, math.ceil((b - a) / rules.widest), endpoint=False) for a, b in itertools.pairwise(breaks)
     ]
     return with_elements(grid, np.append(np.concatenate(parts), 1.0), rules).as_grid()
+
+
+def toward_ends(width: float) -> np.ndarray:
+    """Return breaks that lead from this distance toward each end of a region."""
+    distances = width * GRADING ** -np.arange(1.0, GRADED_LEVELS + 1)
+    return np.union1d(distances, 1 - distances)
 
 
 def _usual_degree(least: float) -> int:

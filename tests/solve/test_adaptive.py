@@ -14,7 +14,7 @@ from stefan import heat, s, slab, slope, t, u, x
 import mol_stefan as ms
 
 HARD = [name for name, build in CASES.items() if build.__module__.split(".")[1] in ("layers", "jumps", "events")]
-SLOW = {"colloid_at_peclet_100", "carbon_partition"}
+SLOW = {"colloid_at_peclet_100", "carbon_partition", "narrow_source_that_travels", "growing_cell_polarity"}
 p = sp.Symbol("p")
 
 
@@ -70,6 +70,17 @@ def test_an_integral_resolves_its_own_weight(switched, weight):
 def test_an_integral_over_time_resolves_its_own_switches(switched):
     assert switched.integral(sp.Heaviside(t - 0.0623)) == approx(0.9377, rel=1e-9)
     assert switched.integral(sp.Piecewise((0, t < 0.7), (1, t < 0.7001), (0, True))) == approx(1e-4, rel=1e-9)
+    assert switched.integral(sp.Piecewise((1, abs(t - 0.7) < 1e-3), (0, True))) == approx(2e-3, rel=1e-9)
+    assert switched.integral(sp.Max(t - 0.7123, 0)) == approx(0.2877**2 / 2, rel=1e-7)
+    assert switched.integral(sp.floor(t + 0.3123)) == approx(0.3123, rel=1e-7)
+
+
+def test_an_integral_resolves_its_own_function_of_a_field():
+    line = ms.solve(slab(right=u - 1, initial=x), 1)
+    assert line(sp.Integral(sp.exp(-(((u - 0.4) / 0.01) ** 2)), (x, 0, 1)), t=1) == approx(np.sqrt(np.pi) / 100)
+    assert line(sp.Integral(u**200, (x, 0, 1)), t=1) == approx(1 / 201)
+    bent = ms.solve(slab(u.diff(x, 2) + sp.Heaviside(x - 0.5), right=u - 1), 1)
+    assert bent(sp.Integral(sp.Heaviside(u - 0.3), (x, 0, 1)), t=1) == approx(11 / 15)
 
 
 @pytest.mark.parametrize("pole", [1 / (t**2 - t / 10 + sp.Rational(1, 400)), sp.tan(2 * t) ** 2])

@@ -143,10 +143,10 @@ def test_the_cures_for_a_steep_layer_work():
 
 
 def test_a_source_between_the_nodes_is_named_with_a_cure_that_works():
-    width, centre, w = 2e-5, 0.3 + (t - 1) / 10, sp.Function("w")(x, t)
+    width, centre, w = 5e-6 * (1 + t), 0.3, sp.Function("w")(x, t)
     source = sp.exp(-(((x - centre) / width) ** 2)) / (width * sp.sqrt(sp.pi))
     with pytest.raises(ms.SolveError, match="falls between the nodes. End a region there"):
-        ms.solve(slab(u.diff(x, 2) + source * t), 1, accuracy=0.1)
+        ms.solve(slab(u.diff(x, 2) + source * t), 1, accuracy=1e-3)
     left = ms.Region(x, 0, centre, [u.diff(x, 2) + source * t], [u], [u - ms.at(w, centre)])
     right = ms.Region(x, centre, 1, [w.diff(x, 2) + source * t], [w.diff(x) - slope(u, centre)], [w])
     assert ms.solve(ms.Problem(t, [left, right]), 1)(u, t=1, x=0.1) == approx(0.07, rel=1e-5)

@@ -12,13 +12,15 @@ import sympy as sp
 from mol_stefan._codegen.frame import GEOMETRY, Input
 from mol_stefan._problem import structure_of
 from mol_stefan._problem.jets import POSITION
-from mol_stefan._problem.structure import Structure, is_rough
+from mol_stefan._problem.structure import Structure
 
 if TYPE_CHECKING:
     from mol_stefan._solution.evaluate import Evaluator
     from mol_stefan._solution.formulas import Formula
 
     from .adaptive import Function
+
+HIGHEST_MILD_POWER = 4  # Of a field or of the position. A grid that resolves the one resolves such a power too.
 
 
 @functools.lru_cache(maxsize=256)
@@ -28,12 +30,24 @@ def _is_separable(expression: sp.Expr, fields: tuple[sp.Symbol, ...]) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def _has_own_detail(expression: sp.Expr, structure: Structure, fields: tuple[sp.Symbol, ...]) -> bool:
-    known = set().union(*(each.atoms(sp.Function, sp.Pow) for each in structure.expressions))
-    shapes = (node for node in expression.atoms(sp.Function, sp.Pow, sp.Min, sp.Max) if node.has(POSITION))
-    return (is_rough(expression, *fields) and not structure.is_rough_in_space) or any(
-        not (node in known or node.is_polynomial(POSITION) or (node.is_Pow and node.has(*fields))) for node in shapes
+def _has_own_detail(expression: sp.Expr, structure: Structure, fields: tuple[sp.Symbol, ...], conserves: bool) -> bool:
+    """On a scheme that `conserves`, a function of the fields may be the density if the equations hold any such."""
+    symbols, kinds = structure.symbols, (sp.Function, sp.Min, sp.Max)
+    known = set().union(*(each.atoms(sp.Pow, *kinds) for each in structure.expressions))
+    may_be_density = conserves and any(
+        jet.side is None and jet.unknown in symbols.home
+        for node in known
+        if not node.is_Pow
+        for jet in symbols.within(node)
     )
+    for node in expression.atoms(sp.Pow, *kinds) - known:
+        is_mild = node.is_Pow and node.exp.is_number and abs(node.exp) <= HIGHEST_MILD_POWER
+        if node.has(*fields):
+            if not (is_mild or may_be_density):
+                return True
+        elif node.has(POSITION) and not (is_mild and node.is_polynomial(POSITION)):
+            return True
+    return False
 
 
 class Integrand:
@@ -75,7 +89,7 @@ class Integrand:
     def has_own_detail(self) -> bool:
         """Whether it holds a weight or a switch that the equations do not, so that no grid was made to resolve it."""
         structure, fields = structure_of(self.evaluator.problem), tuple(self._formula.inside)
-        return _has_own_detail(self._formula.kernel.outputs[0], structure, fields)
+        return _has_own_detail(self._formula.kernel.outputs[0], structure, fields, self.scheme.conserves)
 
     @functools.cached_property
     def nodal(self) -> dict[sp.Expr, np.ndarray]:

@@ -15,7 +15,7 @@ from mol_stefan._problem.jets import POSITION, TIME
 from mol_stefan._run.events import has_axis
 from mol_stefan._solve.guards.sources import source_kernel
 from mol_stefan._solve.request import Request
-from mol_stefan._space.adaptation import GRADING, Rules, with_elements
+from mol_stefan._space.adaptation import Rules, toward_ends, with_elements
 from mol_stefan._space.features import Survey
 from mol_stefan._space.grids import STRONGEST_CLUSTER, Chebyshev, Grid, breaks_of
 from mol_stefan._start.jumps import jump_positions
@@ -29,7 +29,6 @@ AROUND_A_CORE = 8  # The clustering at the moving inner end of a shell, toward w
 # grid on this part of the last diffusion length, and the stretch that keeps the last profile clear of infinity.
 LEAP_NODES, LEAP_LENGTH, LEAP_STRETCH = 54, 0.3, 6
 DATA_TAIL = 1e-4  # Of their range. Data are resolved so far at once, and then as far as each run needs.
-GRADED_LEVELS = 8  # The thinnest element is then under a thousandth of its region.
 SAME_BREAK = 1e-9  # A feature that is found so near to a known jump is that jump.
 
 
@@ -43,12 +42,11 @@ class FirstMeshes(NamedTuple):
     @property
     def graded(self) -> tuple[Grid, ...]:
         """Elements that grow thinner toward the ends, in each region that has a finite width."""
-        distances = GRADING ** -np.arange(1.0, GRADED_LEVELS + 1)
         return tuple(
             grid
             if is_thin or not rules.conservative
             else with_elements(
-                replace(grid, still=True), np.unique([0, 1, *breaks_of(grid), *distances, *(1 - distances)]), rules
+                replace(grid, still=True), np.unique([0, 1, *breaks_of(grid), *toward_ends(1)]), rules
             ).as_grid()
             for grid, rules, is_thin in zip(*self, strict=True)
         )
@@ -59,15 +57,16 @@ def first_meshes(request: Request) -> FirstMeshes:
     leaps = dict(sorted(leaping_ends(origin))) if origin.model.structure.content.implicit_fronts else {}
     found = [
         _surveyed(
-            origin, index, _toward_leap(request, index, leaps[index]) if index in leaps else _plain(origin, index)
+            origin, index, _toward_leap(request, index, leaps[index]) if index in leaps else _plain(origin.model, index)
         )
         for index in range(len(origin.ends))
     ]
     return FirstMeshes(tuple(grid for grid, _ in found), tuple(rules for _, rules in found), origin.thin)
 
 
-def _plain(origin: Origin, index: int) -> Grid:
-    region, symbols = origin.model.structure.regions[index], origin.model.symbols
+@functools.lru_cache(maxsize=64)
+def _plain(model: Model, index: int) -> Grid:
+    region, symbols = model.structure.regions[index], model.symbols
     is_shell = not any(region.infinite) and any(has_axis(symbols, field) for field in region.fields)
     has_core = is_shell and bool(symbols.within(symbols.ends[index][0]))
     return Chebyshev(FIRST_DEGREE, cluster=(AROUND_A_CORE if has_core else 1, 1))
@@ -91,9 +90,10 @@ def _surveyed(origin: Origin, index: int, grid: Grid) -> tuple[Grid, Rules]:
     structure, region = origin.model.structure, origin.model.structure.regions[index]
     # An infinite region may hold an infinite amount of heat, which no scheme can keep count of.
     rules = Rules(FIRST_DEGREE, conservative=not any(region.infinite), fields=len(region.fields))
-    still, sources = replace(grid, still=True), _steady_sources(origin.model, index)
+    still, sources = grid, _steady_sources(origin.model, index)
     breaks = pinned = np.empty(0)
     if not origin.thin[index] and (sources.outputs or structure.flux_jumps[index] or not origin.is_uniform(index)):
+        still = replace(grid, still=True)
         place = Placement(origin, index, still, 0.0)
         breaks = pinned = place.eta(np.array(jump_positions(origin, index), float), 0.0)
         if sources.outputs:
