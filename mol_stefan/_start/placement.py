@@ -86,7 +86,8 @@ class Placement:
             self.has_rough_data = any(jumps) and not origin.thin[index]
             reach = (self.map.length or grid.stretch) if is_infinite else 0.0
             self.map = NodeMap(region.infinite, grid.cluster, length=reach, centre=centre)
-        self.map = replace(self.map, breaks=breaks_of(grid))
+        if breaks := breaks_of(grid):
+            self.map = replace(self.map, breaks=breaks)
 
     def data(self, t: float) -> np.ndarray:
         """Return each field's initial values at the nodes as they lie at time `t`, or a guess where it has none."""

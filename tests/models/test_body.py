@@ -271,3 +271,11 @@ def test_a_wall_that_is_switched_on_late_takes_its_time_to_reach_the_melting_poi
 )
 def test_a_short_pulse_in_a_long_run_leaves_all_its_heat(flux):
     assert Body(WATER, 0.01, initial=272, left=Wall(flux=flux)).solve(1e4).stored_heat() == pytest.approx(1e5, rel=1e-6)
+
+
+def test_a_temperature_that_the_mesh_does_not_hold_warns():
+    result = Body(WATER, 0.01, initial=263, left=Wall(temperature=263 - 10 * sp.Heaviside(t - 5))).solve(10)
+    with pytest.warns(ms.ResolutionWarning, match="too thin"):
+        result.temperature(5 + 1e-11, 3e-9)
+    depth = 2 * math.sqrt(2.2 / 917 / 2100 * 1e-2)
+    assert result.temperature(5.01, depth) == pytest.approx(263 - 10 * math.erfc(1), abs=1e-4)

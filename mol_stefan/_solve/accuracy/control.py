@@ -105,8 +105,7 @@ def _judged(step: Again, run: Made, plan: Plan, trials: Sequence[Trial], runs: d
     if step.is_probe and step.levels.space != trials[number].run.levels.space:
         gap = in_space + plan.ladders[step.ladder].error_in_space(gap)
     log.info("it differs from the run before by %.1e", gap)
-    is_small = gap <= (plan.ladders[step.ladder].scope.aim or 0.0)  # Then it matters little what the start explains.
-    return trial._replace(gap=gap, start_gap=gap if is_small else start_difference(rough, fine))
+    return trial._replace(gap=gap, start_gap=start_difference(rough, fine))
 
 
 def _outcome(run: Attempt, step: Again) -> Outcome:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
@@ -118,13 +119,14 @@ def _greatest(gaps: list[float]) -> float:
 def _cell_lengths(nodes: np.ndarray, node_map: NodeMap, t: float) -> np.ndarray:
     """Return the share of a region that each node stands for. In an infinite one, that is its share of eta."""
     places = NodeMap(breaks=node_map.breaks) if any(node_map.infinite) else node_map
-    lengths = np.gradient(places.geometry(nodes, t)[0])
+    xi = places.geometry(nodes, t)[0]
+    lengths = np.concatenate([xi[1:], xi[-1:]]) - np.concatenate([xi[:1], xi[:-1]])
     return lengths / lengths.sum()
 
 
 def _owners(attempt: Attempt, times: np.ndarray) -> np.ndarray:
     """Return the number of the segment that holds each time."""
-    return np.searchsorted([segment.discretization.start.t for segment in attempt.segments[1:]], times)
+    return np.array([segment.discretization.start.t for segment in attempt.segments[1:]]).searchsorted(times)
 
 
 def _view(attempt: Attempt, number: int, times: np.ndarray) -> _View:
@@ -141,7 +143,8 @@ def _views(coarse: Attempt, fine: Attempt, times: np.ndarray, has_end: bool) -> 
     owners = np.array([_owners(coarse, times), _owners(fine, times)])
     if has_end:
         owners[:, -1] = len(coarse.segments) - 1, len(fine.segments) - 1
-    for rows in np.split(np.arange(times.size), 1 + np.flatnonzero(np.diff(owners).any(axis=0))) if times.size else ():
+    changes = 1 + (owners[:, 1:] != owners[:, :-1]).any(axis=0).nonzero()[0]
+    for rows in itertools.starmap(np.arange, itertools.pairwise([0, *changes, times.size])) if times.size else ():
         rough, better = (_view(run, own[rows[0]], times[rows]) for run, own in zip((coarse, fine), owners, strict=True))
         for view in (rough, better) if has_end and rows[-1] == times.size - 1 else ():
             view.times[-1], view.y[-1], _ = view.segment.trajectory.last

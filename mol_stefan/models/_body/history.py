@@ -17,7 +17,7 @@ from mol_stefan._solution.archive import container
 from mol_stefan._solution.arguments import checked_times
 from mol_stefan._support.files import PathLike, check_writable
 from mol_stefan._support.units import to_si
-from mol_stefan._support.warning import diverted
+from mol_stefan._support.warning import diverted, warn
 
 from .archive import archived
 from .equations import StageEquations
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _ANGLES = {"slab": 1.0, "cylinder": 2 * math.pi, "sphere": 4 * math.pi}
 HEAT_UNITS = {"slab": "J/m^2", "cylinder": "J/m", "sphere": "J"}
+_AT_REST, _LAYER_POINTS = 1e-2, 9  # A layer is at rest if so many points vary by under this part of the body's scale.
 _AT_WALL = 1e-9  # A position this part of the size outside the body is on its wall.
 _TABLE_ROWS = 500
 _RANGE_TIMES = 50  # At which the stored heat is looked at for its range.
@@ -126,9 +127,7 @@ class BodyHistory:
             for index, field in enumerate(self._equations(stage).fields):
                 is_inside = (edges[index] <= flat) & (flat <= edges[index + 1]) & (edges[index] < edges[index + 1])
                 if is_inside.any():
-                    # A stage warns by each layer's own range, which in a layer at rest is only noise.
-                    with diverted(ResolutionWarning):
-                        values = stage.solution(field, moments, flat, outside=0.0)
+                    values = self._excess(stage, field, moments, flat, edges[index : index + 2, :, 0])
                     excess[rows] = np.where(is_inside, values, excess[rows])
         return (setup.material.melting_temperature + excess).reshape(times.shape + points.shape)[()]
 
@@ -249,6 +248,21 @@ class BodyHistory:
     def _volumes(self, edges: np.ndarray) -> np.ndarray:
         dimensions = 1 + list(_ANGLES).index(self._setup.shape)
         return np.diff(edges**dimensions, axis=0) / dimensions
+
+    def _excess(self, stage: Stage, field: sp.Expr, times: np.ndarray, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """A stage warns by each layer's own range. In a layer at rest that is noise, and its warning is dropped."""
+        doubts: list[Warning] = []
+        with diverted(ResolutionWarning, to=doubts.append):
+            values = stage.solution(field, times, x, outside=0.0)
+        if doubts:
+            with diverted(ResolutionWarning):
+                spread = max(
+                    np.ptp(stage.solution(field, t, np.linspace(a, b, _LAYER_POINTS), outside=0.0))
+                    for t, a, b in zip(times, *ends, strict=True)
+                )
+            if spread > _AT_REST * self._setup.scales(self.time).temperature:
+                warn(str(doubts[0]), ResolutionWarning, stacklevel=3)
+        return values
 
     def _liquid_volume(self, stage: Stage, times: np.ndarray) -> np.ndarray:
         return self._volumes(self._edges(stage, times))[int(not stage.is_first_liquid) :: 2].sum(axis=0)
