@@ -24,6 +24,9 @@ MOST_RANGE_TIMES = 400  # Steps of a run at which a field's range is taken. It b
 # A layer that grows from a jump in a finite region starts with nearly, not exactly, its similarity profile. It runs
 # ahead or behind by a fixed time, so its relative error is this number times the time of the start over the time.
 START_MEMORY = 1e-3
+# A field that does not diffuse keeps its kinks for good, as m does in a seed crystal. Their modes fall as slowly as
+# those of an unresolved layer, but its values are off by only so many times its roughness.
+KINK_ERROR = 5
 # Fractions of a run that stand for all of it. They are irrational, so that none lies at a switch in the forcing.
 TYPICAL = (np.arange(8) + np.sqrt(0.5)) / 8
 
@@ -102,6 +105,9 @@ class Resolution:
         region = self._structure.symbols.home[jet.unknown]
         scheme, node_map = segment.schemes[region], segment.maps[region]
         errors = scheme.errors(nodal, jet.dx) * self._run.end**jet.dt
+        is_wave = any(each.unknown == jet.unknown for each in self._structure.regions[region].waves)
+        if is_wave and not jet.dt and not jet.dx:
+            return np.minimum(errors, KINK_ERROR * scheme.local_roughness(nodal))
         if not jet.dx:
             return errors
         middles = (scheme.nodes[1:] + scheme.nodes[:-1]) / 2
