@@ -12,7 +12,7 @@ from sympy.core.relational import Relational
 
 from mol_stefan._problem.jets import POSITION, SymbolTable
 
-from .forms import Below
+from .forms import Below, magnitude
 
 # The length of a node's cell, and 1 if three cells around the node fit into the region, else 0.
 CELL, ROOM = sp.symbols("cell room", real=True)
@@ -49,7 +49,7 @@ def _share(symbols: SymbolTable, level: sp.Expr) -> sp.Expr | None:
     change = _change(symbols, level)
     if change is None:
         return None
-    size = sp.sqrt(change**2 + 1e-200)
+    size = magnitude(change)
     return Below(level, size / 2, level / size + sp.S.Half, sp.Heaviside(level))
 
 

@@ -29,6 +29,11 @@ class Below(sp.Function):
         return None
 
 
+def magnitude(expression: sp.Expr) -> sp.Expr:
+    """Unlike `abs`, this leaves SymPy no cases to work out in a derivative."""
+    return sp.sqrt(expression**2 + 1e-200)
+
+
 STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside)
 """They have zero slope wherever they have one."""
 

@@ -12,7 +12,7 @@ from mol_stefan._problem.jets import POSITION, TIME, SymbolTable
 from mol_stefan._space.schemes import Term
 
 from .averaging import CELL, ROOM, averaged
-from .forms import STEPS, Below
+from .forms import STEPS, Below, magnitude
 from .frame import Frame, Input
 
 # At the end of an element, whatever jumps is read this far inside, relative to the position and the region's width:
@@ -88,7 +88,7 @@ def _upwinding(frame: Frame, region: int, field: Field) -> sp.Expr:
     size, mean = matrix.rows, matrix.trace() / matrix.rows
     spread = sp.expand(((matrix * matrix).trace() - size * mean**2) * (size - 1) / size)
     relative = frame.fix(mean, region) - frame.node_velocity(region)
-    speed = _magnitude(relative) + sp.sqrt(frame.fix(spread, region) + 1e-200)
+    speed = magnitude(relative) + sp.sqrt(frame.fix(spread, region) + 1e-200)
     return frame.fix(capacity, region) * speed / _spacing(frame, region)
 
 
@@ -108,11 +108,6 @@ def _joint(frame: Frame, region: int, field: Field) -> sp.Expr:
     elif field.order == 1:
         row *= 1 - inward if field in closure.ends[0].bound else 1 + inward
     return row * frame.widths[region] ** field.order
-
-
-def _magnitude(expression: sp.Expr) -> sp.Expr:
-    """Unlike `abs`, this leaves SymPy no cases to work out in a derivative."""
-    return sp.sqrt(expression**2 + 1e-200)
 
 
 def _conduction(frame: Frame, field: Field) -> sp.Expr:
@@ -155,7 +150,7 @@ def _carried_out(frame: Frame, region: int, field: Field) -> sp.Expr:
         return sp.S.Zero
     if (flow := _flow(frame, region, field)).has(sp.nan, sp.zoo):
         return sp.S.Zero
-    outward = (_magnitude(flow) - frame.symbol(Input.INWARD, region) * _orientation(frame, region, field) * flow) / 2
+    outward = (magnitude(flow) - frame.symbol(Input.INWARD, region) * _orientation(frame, region, field) * flow) / 2
     across_cell = abs(frame.fix(conduction, region)) / (_spacing(frame, region) * frame.symbol(Input.CELL, region))
     return outward**2 / (outward + across_cell + NO_CONDUCTION) * frame.symbol(Input.DAMPING, field.unknown)
 

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 import sympy as sp
-from sympy.core.relational import Relational
 
 from mol_stefan._errors import ProblemError
 from mol_stefan._problem import structure_of
 from mol_stefan._space.polynomials import gauss
+from mol_stefan._start.landmarks import formula_switches
 
 from .dependence import read_from_grids
 from .evaluate import Evaluator
@@ -44,11 +44,9 @@ def over_time(run: RunEvaluator, resolution: Resolution, written: sp.Expr) -> fl
 
 def _levels(written: sp.Expr) -> set[sp.Expr]:
     """Return expressions that change sign where one jumps or bends."""
-    levels = {each.args[0] for each in written.atoms(sp.Heaviside, sp.sign, sp.Abs)}
-    levels |= {each.lhs - each.rhs for each in written.atoms(Relational)}
-    levels |= {a - b for each in written.atoms(sp.Max, sp.Min) for a, b in itertools.combinations(each.args, 2)}
-    levels |= {sp.sin(sp.pi * each.args[0]) for each in written.atoms(sp.floor, sp.ceiling, sp.frac)}
-    return levels | {sp.sin(sp.pi * each.args[0] / each.args[1]) for each in written.atoms(sp.Mod)}
+    levels = {level for node in sp.preorder_traversal(written) for level in formula_switches(node)}
+    # Those compare only the first argument of a Max or a Min with the others.
+    return levels | {b - a for node in written.atoms(sp.Max, sp.Min) for a, b in itertools.combinations(node.args, 2)}
 
 
 def _before_start(run: RunEvaluator, written: sp.Expr) -> float:

@@ -56,6 +56,13 @@ def _kernel(function: sp.Expr) -> Kernel:
 
 def switch_functions(model: Model, node: sp.Basic) -> list[sp.Expr]:
     """Return functions that change sign where this node itself, rather than one of its parts, has a jump or a kink."""
+    if isinstance(node, Tabulated):
+        return [] if is_series(model, node) else [_alternating(node)]
+    return formula_switches(node)
+
+
+def formula_switches(node: sp.Basic) -> list[sp.Expr]:
+    """The same for a node that is no table."""
     if isinstance(node, Relational):
         return [node.lhs - node.rhs]
     if isinstance(node, sp.Heaviside | sp.sign | sp.Abs):
@@ -66,7 +73,7 @@ def switch_functions(model: Model, node: sp.Basic) -> list[sp.Expr]:
         return [sp.sin(sp.pi * node.args[0])]
     if isinstance(node, sp.Mod):
         return [sp.sin(sp.pi * node.args[0] / node.args[1])]
-    return [_alternating(node)] if isinstance(node, Tabulated) and not is_series(model, node) else []
+    return []
 
 
 @functools.lru_cache(maxsize=256)

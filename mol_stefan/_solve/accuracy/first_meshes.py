@@ -11,7 +11,8 @@ import numpy as np
 
 from mol_stefan._codegen.kernels import Kernel
 from mol_stefan._codegen.model import Model
-from mol_stefan._problem.jets import POSITION, TIME
+from mol_stefan._problem.interfaces import is_fixed
+from mol_stefan._problem.jets import POSITION
 from mol_stefan._run.events import has_axis
 from mol_stefan._solve.guards.sources import source_kernel
 from mol_stefan._solve.request import Request
@@ -90,11 +91,10 @@ def _surveyed(origin: Origin, index: int, grid: Grid) -> tuple[Grid, Rules]:
     structure, region = origin.model.structure, origin.model.structure.regions[index]
     # An infinite region may hold an infinite amount of heat, which no scheme can keep count of.
     rules = Rules(FIRST_DEGREE, conservative=not any(region.infinite), fields=len(region.fields))
-    still, sources = grid, _steady_sources(origin.model, index)
+    sources = _steady_sources(origin.model, index)
     breaks = pinned = np.empty(0)
     if not origin.thin[index] and (sources.outputs or structure.flux_jumps[index] or not origin.is_uniform(index)):
-        still = replace(grid, still=True)
-        place = Placement(origin, index, still, 0.0)
+        place = Placement(origin, index, replace(grid, still=True), 0.0)
         breaks = pinned = place.eta(np.array(jump_positions(origin, index), float), 0.0)
         if sources.outputs:
             survey = Survey(lambda eta: sources({**origin.values, POSITION: place.positions(eta, 0.0)}, eta.size))
@@ -105,7 +105,7 @@ def _surveyed(origin: Origin, index: int, grid: Grid) -> tuple[Grid, Rules]:
             )
     rules = rules._replace(pinned=tuple(pinned.tolist()))
     if breaks.size:  # Nodes that followed a layer from an end would sweep across the features.
-        return with_elements(still, np.union1d(breaks, [0, 1]), rules).as_grid(), rules
+        return with_elements(replace(grid, still=True), np.union1d(breaks, [0, 1]), rules).as_grid(), rules
     if structure.is_rough_in_space:  # A kink that follows a field is cheaper for elements, which need only its flux.
         return with_elements(grid, np.array([0.0, 1.0]), rules).as_grid(), rules
     return grid, rules
@@ -115,7 +115,7 @@ def _surveyed(origin: Origin, index: int, grid: Grid) -> tuple[Grid, Rules]:
 def _steady_sources(model: Model, index: int) -> Kernel:
     """The functions in a region's equations that depend on position and on nothing that changes."""
     functions = source_kernel(model, index, fixed=False).outputs
-    return Kernel([each for each in functions if not (each.has(TIME) or model.symbols.within(each))], compiled=False)
+    return Kernel([each for each in functions if is_fixed(model.symbols, each)], compiled=False)
 
 
 def _breaks_for(survey: Survey, known: np.ndarray, tolerance: float) -> np.ndarray:
